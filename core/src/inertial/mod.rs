@@ -1,0 +1,5 @@
+//! The IMU.
+
+mod noise;
+
+pub use noise::ImuNoise;

@@ -1,0 +1,30 @@
+//! A camera frame on its way in.
+
+use crate::geometry::Intrinsics;
+
+/// A borrowed 8-bit luma plane, with what the platform knows about its capture.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct CameraImage<'a> {
+    /// The frame's stamp.
+    pub timestamp_ns: i64,
+    /// At least `stride * (height - 1) + width` bytes.
+    pub luma: &'a [u8],
+    /// Pixels in a row.
+    pub width: u32,
+    /// Rows.
+    pub height: u32,
+    /// Bytes from the start of one row to the start of the next.
+    pub stride: u32,
+    /// The exposure time. When it is given, the stamp marks the exposure's start.
+    pub exposure_ns: Option<i64>,
+    /// This frame's intrinsics, from a platform that follows the focus.
+    pub intrinsics: Option<Intrinsics>,
+}
+
+impl<'a> CameraImage<'a> {
+    /// A frame with no metadata.
+    pub fn new(timestamp_ns: i64, luma: &'a [u8], width: u32, height: u32, stride: u32) -> Self {
+        Self { timestamp_ns, luma, width, height, stride, exposure_ns: None, intrinsics: None }
+    }
+}

@@ -1,0 +1,29 @@
+//! Counters and timings.
+
+use std::time::Duration;
+
+/// What a session has done since it was built.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// Frames processed.
+    pub frames: u64,
+    /// Frames that had a position.
+    pub tracked_frames: u64,
+    /// Frames that became keyframes.
+    pub keyframes: u64,
+    /// Times that tracking was lost and started again.
+    pub resets: u64,
+    /// Frames dropped for a bad stamp or a full queue.
+    pub dropped_frames: u64,
+    /// IMU samples dropped as repeated, far too late or not finite.
+    pub dropped_samples: u64,
+    /// IMU samples that came out of order and were put in their place.
+    pub reordered_samples: u64,
+    /// Gaps in the IMU's streams that were bridged.
+    pub imu_gaps: u64,
+    /// Time spent tracking features.
+    pub front_end_time: Duration,
+    /// Time spent estimating motion.
+    pub estimation_time: Duration,
+}
