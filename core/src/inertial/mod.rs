@@ -1,5 +1,23 @@
-//! The IMU.
+//! The IMU: its two streams, their integration, and the state that they carry forward.
 
+mod history;
+mod local_motion;
 mod noise;
+mod preintegration;
+mod state;
+mod stream;
 
+pub use history::{ImuHistory, Sensor, Step};
+pub use local_motion::LocalMotion;
 pub use noise::ImuNoise;
+pub use preintegration::{Delta, Preintegration};
+pub use state::{Bias, GRAVITY, NavState};
+pub use stream::Arrival;
+
+pub fn seconds(nanoseconds: i64) -> f64 {
+    nanoseconds as f64 * 1e-9
+}
+
+pub fn nanoseconds(seconds: f64) -> i64 {
+    (seconds * 1e9).round() as i64
+}

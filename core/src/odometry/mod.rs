@@ -1,1 +1,5 @@
 //! Motion from tracks and the IMU.
+
+mod rig;
+
+pub use rig::Rig;
