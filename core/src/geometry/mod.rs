@@ -35,7 +35,7 @@ pub fn numeric_jacobian<const OUT: usize, const IN: usize>(
     f: impl Fn(nalgebra::SVector<f64, IN>) -> nalgebra::SVector<f64, OUT>,
 ) -> nalgebra::SMatrix<f64, OUT, IN> {
     const STEP: f64 = 1e-6;
-    let mut jacobian = nalgebra::SMatrix::zeros();
+    let mut jacobian = nalgebra::SMatrix::<f64, OUT, IN>::zeros();
     for column in 0..IN {
         let step = nalgebra::SVector::from_fn(|row, _| if row == column { STEP } else { 0.0 });
         jacobian.set_column(column, &((f(step) - f(-step)) / (2.0 * STEP)));
