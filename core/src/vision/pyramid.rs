@@ -1,0 +1,112 @@
+//! One frame at halving resolutions, and what is measured on the frame as a whole.
+
+use fearless_simd::{dispatch, prelude::*, u8x32, u16x16};
+
+use super::Point;
+use super::plane::{Luma, Plane};
+
+/// A patch on the last level spans a fifth of a VGA frame's width.
+pub const LEVELS: usize = 5;
+/// Pixels between the samples that noise is estimated from: about a thousand in a VGA frame.
+const NOISE_SAMPLE_STEP: usize = 17;
+/// In grey levels. Compression and denoising hide noise from the estimate, but not its effects.
+const MIN_NOISE: f32 = 1.0;
+
+pub struct Pyramid {
+    pub levels: [Plane; LEVELS],
+    /// The standard deviation of the sensor's noise, in grey levels.
+    pub noise: f32,
+}
+
+/// How many full-size pixels one pixel of `level` spans.
+pub fn scale(level: usize) -> f32 {
+    (1 << level) as f32
+}
+
+/// Where a full-size position is on `level`.
+pub fn to_level(point: Point, level: usize) -> Point {
+    (point + 0.5) / scale(level) - 0.5
+}
+
+pub fn from_level(point: Point, level: usize) -> Point {
+    (point + 0.5) * scale(level) - 0.5
+}
+
+impl Pyramid {
+    pub fn new(width: usize, height: usize) -> Self {
+        let shrunk = |size: usize, level: usize| size.div_ceil(1 << level);
+        let plane = |level| Plane::new(shrunk(width, level), shrunk(height, level));
+        Self { levels: std::array::from_fn(plane), noise: MIN_NOISE }
+    }
+
+    pub fn build(&mut self, image: Luma) {
+        self.levels[0].fill(|y, row| row[..image.width].copy_from_slice(image.row(y)));
+        for level in 1..LEVELS {
+            let (finer, coarser) = self.levels.split_at_mut(level);
+            let (source, target) = (&finer[level - 1], &mut coarser[0]);
+            dispatch!(source.simd, simd => halve(simd, source, target));
+        }
+        self.noise = estimate_noise(self.levels[0].luma()).max(MIN_NOISE);
+    }
+
+    pub fn brightness(&self) -> f64 {
+        let image = self.levels[2].luma();
+        let row_sum = |y| image.row(y).iter().map(|&pixel| u32::from(pixel)).sum::<u32>();
+        let total: f64 = (0..image.height).map(|y| f64::from(row_sum(y))).sum();
+        total / (image.width * image.height) as f64
+    }
+}
+
+/// Smooths with 1 3 3 1 along both axes and keeps every second pixel.
+#[inline(always)]
+fn halve<S: Simd>(simd: S, source: &Plane, target: &mut Plane) {
+    const STEP: usize = 16;
+    let steps = target.width.div_ceil(STEP);
+    target.fill(
+        #[inline(always)]
+        |y, row| {
+            let above = source.starting_at(-1, 2 * y as i32 - 1);
+            for (step, out) in row.chunks_exact_mut(STEP).take(steps).enumerate() {
+                let mut rows = [u16x16::splat(simd, 0); 4];
+                for (index, sum) in rows.iter_mut().enumerate() {
+                    let pixels = &above[index * source.stride + 2 * STEP * step..][..2 * STEP + 2];
+                    let left: u16x16<S> = u8x32::from_slice(simd, &pixels[..2 * STEP]).bitcast();
+                    let right: u16x16<S> = u8x32::from_slice(simd, &pixels[2..]).bitcast();
+                    *sum = binomial([left & 0xff, left >> 8, right & 0xff, right >> 8]);
+                }
+                let (low, high) = ((binomial(rows) + 32) >> 6).split();
+                low.saturating_narrow(high).store_slice(out);
+            }
+        },
+    );
+}
+
+#[inline(always)]
+fn binomial<S: Simd>([a, b, c, d]: [u16x16<S>; 4]) -> u16x16<S> {
+    (b + c) * 3 + a + d
+}
+
+/// From the median response to a filter that cancels shading and straight edges.
+fn estimate_noise(image: Luma) -> f32 {
+    // The filter's norm, times the median of a unit normal's magnitude.
+    const MEDIAN_RESPONSE: f32 = 6.0 * 0.6745;
+    let mut histogram = [0_u32; 256];
+    for y in (0..image.height - 2).step_by(NOISE_SAMPLE_STEP) {
+        let rows = [image.row(y), image.row(y + 1), image.row(y + 2)];
+        for x in (0..image.width - 2).step_by(NOISE_SAMPLE_STEP) {
+            let curvature = |[a, b, c]: [i32; 3]| a - 2 * b + c;
+            let along = |row: &[u8]| curvature([row[x], row[x + 1], row[x + 2]].map(i32::from));
+            // Clipped pixels have lost their noise.
+            if !matches!(rows[1][x + 1], 0 | 255) {
+                histogram[curvature(rows.map(along)).unsigned_abs().min(255) as usize] += 1;
+            }
+        }
+    }
+    let half = histogram.iter().sum::<u32>() / 2;
+    let mut seen = 0;
+    let median = histogram.iter().position(|count| {
+        seen += count;
+        seen >= half
+    });
+    median.unwrap_or(0) as f32 / MEDIAN_RESPONSE
+}
