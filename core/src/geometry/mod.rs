@@ -1,9 +1,25 @@
 //! Rotations, camera models and multiple-view geometry. Every other module may import this one.
 
 mod camera;
+mod epipolar_check;
+mod five_point;
+mod pnp;
+mod polynomial;
+mod ransac;
+mod rotation_fit;
 pub mod so3;
+#[cfg(test)]
+mod test_scene;
+mod triangulation;
+mod two_view;
 
 pub use camera::{Camera, Intrinsics, Lens};
+pub use epipolar_check::EpipolarCheck;
+pub use pnp::{PointMatch, absolute_pose};
+pub use ransac::{Ransac, robust_weight};
+pub use rotation_fit::RotationFit;
+pub use triangulation::triangulate;
+pub use two_view::relative_pose;
 
 pub type Vec2 = nalgebra::Vector2<f64>;
 pub type Vec3 = nalgebra::Vector3<f64>;
@@ -11,6 +27,8 @@ pub type Mat3 = nalgebra::Matrix3<f64>;
 pub type Quat = nalgebra::UnitQuaternion<f64>;
 /// A rotation and a translation. Values are named `a_from_b`, so that products chain.
 pub type Rigid = nalgebra::Isometry3<f64>;
+/// The unit bearings of one point in a first and a second view.
+pub type BearingPair = (Vec3, Vec3);
 
 pub fn rigid(rotation: Quat, translation: Vec3) -> Rigid {
     Rigid::from_parts(translation.into(), rotation)

@@ -29,6 +29,12 @@ pub fn matrix(rotation: &Quat) -> Mat3 {
     rotation.to_rotation_matrix().into_inner()
 }
 
+/// For a matrix that is a rotation but for rounding.
+pub fn from_matrix(matrix: &Mat3) -> Quat {
+    let rotation = nalgebra::Rotation3::from_matrix_unchecked(*matrix);
+    Quat::new_normalize(*Quat::from_rotation_matrix(&rotation))
+}
+
 /// `exp(v + d) ≈ exp(v) exp(right_jacobian(v) d)`.
 pub fn right_jacobian(v: &Vec3) -> Mat3 {
     let (angle, cross) = (v.norm(), skew(v));

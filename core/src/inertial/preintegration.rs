@@ -36,11 +36,18 @@ pub struct Delta {
 impl Preintegration {
     pub fn new(imu: &ImuHistory, start_ns: i64, end_ns: i64, bias: Bias, noise: &ImuNoise) -> Self {
         let (by_bias, covariance) = (SMatrix::zeros(), SMatrix::zeros());
-        let mut sum = Self { start_ns, end_ns, bias, delta: Delta::default(), by_bias, covariance };
-        for step in imu.steps(start_ns, end_ns) {
-            sum.add(&step, noise);
-        }
+        let delta = Delta::default();
+        let mut sum = Self { start_ns, end_ns: start_ns, bias, delta, by_bias, covariance };
+        sum.extend(imu, end_ns, noise);
         sum
+    }
+
+    /// Carries on to a later end.
+    pub fn extend(&mut self, imu: &ImuHistory, end_ns: i64, noise: &ImuNoise) {
+        for step in imu.steps(self.end_ns, end_ns) {
+            self.add(&step, noise);
+        }
+        self.end_ns = end_ns;
     }
 
     pub fn duration_s(&self) -> f64 {

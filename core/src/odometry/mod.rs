@@ -1,5 +1,6 @@
 //! Motion from tracks and the IMU.
 
+mod init;
 mod rig;
 
 pub use rig::Rig;

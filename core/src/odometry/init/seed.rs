@@ -1,0 +1,150 @@
+//! The structure that bundle adjustment starts from.
+
+use super::Refusal;
+use super::structure::{Shot, Structure};
+use super::tracks::{MAX_TRACKS, Track};
+use crate::geometry::{
+    BearingPair, PointMatch, Ransac, Rigid, RotationFit, Vec3, absolute_pose, median,
+    relative_pose, rigid, triangulate,
+};
+use crate::inertial::seconds;
+
+/// Below this, what a rotation leaves unexplained may all be the tracker's noise.
+const MIN_PARALLAX_PX: f64 = 0.7;
+/// Below this, a rough calibration bends the five-point solution more than parallax shapes it.
+const MIN_FIVE_POINT_PARALLAX_PX: f64 = 8.0;
+const MIN_SHARED_TRACKS: usize = 10;
+/// Wide, because the calibration has not been refined yet.
+const INLIER_THRESHOLD_PX: f64 = 3.0;
+const MIN_TRIANGULATION_RAD: f64 = 0.005;
+/// In units of the median distance. Rays from one spot meet there, wherever they point.
+const MIN_DISTANCE: f64 = 0.1;
+/// The image's rotation may differ from the gyroscope's by its bias and by the focal length's error.
+const MAX_BIAS_RAD_S: f64 = 0.12;
+const MAX_ROTATION_ERROR_SHARE: f64 = 0.12;
+
+pub struct Seeder {
+    pairs: Vec<BearingPair>,
+    matches: Vec<PointMatch>,
+    distances: Vec<f64>,
+}
+
+impl Seeder {
+    pub fn new() -> Self {
+        Self {
+            pairs: Vec::with_capacity(MAX_TRACKS),
+            matches: Vec::with_capacity(MAX_TRACKS),
+            distances: Vec::with_capacity(MAX_TRACKS),
+        }
+    }
+
+    /// Places the cameras and the points.
+    ///
+    /// After a small motion, the best start is none at all: the gyroscope's rotations, and every
+    /// point at one distance. A large motion takes five-point, triangulation and PnP.
+    pub fn seed(&mut self, structure: &mut Structure, tracks: &mut [Track]) -> Result<(), Refusal> {
+        let (partner, parallax_rad) = self.widest_partner(structure, tracks)?;
+        let parallax_px = parallax_rad * structure.rig.camera.focal();
+        if parallax_px < MIN_PARALLAX_PX {
+            return Err(Refusal::TooLittleParallax);
+        }
+        let mut solved = structure.clone();
+        let is_solved = parallax_px > MIN_FIVE_POINT_PARALLAX_PX
+            && self.place_cameras(&mut solved, tracks, partner).is_some();
+        if is_solved {
+            *structure = solved;
+        }
+        tracks.iter_mut().for_each(|track| place_point(track, &structure.shots));
+        Ok(())
+    }
+
+    /// The view with the most parallax against the first that no rotation mimics, and how much.
+    fn widest_partner(
+        &mut self,
+        structure: &Structure,
+        tracks: &[Track],
+    ) -> Result<(usize, f64), Refusal> {
+        let parallaxes = structure.shots.iter().enumerate().skip(1).filter_map(|(view, shot)| {
+            let fit = RotationFit::new(self.pair_with(view, tracks)?, shot.world_from_camera)?;
+            Some((view, fit.spread_rad))
+        });
+        parallaxes.max_by(|a, b| a.1.total_cmp(&b.1)).ok_or(Refusal::TooFewTracks)
+    }
+
+    fn pair_with(&mut self, view: usize, tracks: &[Track]) -> Option<&[BearingPair]> {
+        self.pairs.clear();
+        self.pairs.extend(tracks.iter().filter_map(|track| pair(track, view)));
+        (self.pairs.len() >= MIN_SHARED_TRACKS).then_some(&self.pairs)
+    }
+
+    fn place_cameras(
+        &mut self,
+        structure: &mut Structure,
+        tracks: &[Track],
+        partner: usize,
+    ) -> Option<()> {
+        let threshold = INLIER_THRESHOLD_PX / structure.rig.camera.focal();
+        let ransac = Ransac { threshold, min_samples: 6, max_samples: 20 };
+        let shots = &mut structure.shots;
+        let hint = shots[partner].world_from_camera;
+        let tolerance_rad = MAX_BIAS_RAD_S * seconds(shots[partner].time_ns - shots[0].time_ns)
+            + MAX_ROTATION_ERROR_SHARE * hint.angle();
+        let pose = relative_pose(self.pair_with(partner, tracks)?, &hint, tolerance_rad, &ransac)?;
+        let mut placed = [None; super::MAX_VIEWS];
+        (placed[0], placed[partner]) = (Some(Rigid::identity()), Some(pose.model));
+        for view in (1..shots.len()).filter(|&view| view != partner) {
+            self.match_with(view, tracks, &placed)?;
+            placed[view] = Some(absolute_pose(&self.matches, &ransac)?.model.inverse());
+        }
+
+        let points = tracks.iter().filter_map(|track| intersect(track, |view| placed[view]));
+        self.distances.clear();
+        self.distances.extend(points.map(|point| point.norm()));
+        let unit = median(&mut self.distances)?;
+        for (shot, pose) in shots.iter_mut().zip(placed.iter().flatten()) {
+            (shot.world_from_camera, shot.position) =
+                (pose.rotation, pose.translation.vector / unit);
+        }
+        Some(())
+    }
+
+    /// Pairs a view's bearings with the points that the views placed so far triangulate.
+    fn match_with(
+        &mut self,
+        view: usize,
+        tracks: &[Track],
+        placed: &[Option<Rigid>],
+    ) -> Option<()> {
+        self.matches.clear();
+        self.matches.extend(tracks.iter().filter_map(|track| {
+            let bearing = track.sightings[view]?.bearing;
+            Some(PointMatch { point: intersect(track, |view| placed[view])?, bearing })
+        }));
+        (self.matches.len() >= MIN_SHARED_TRACKS).then_some(())
+    }
+}
+
+fn pair(track: &Track, view: usize) -> Option<BearingPair> {
+    Some((track.sightings[0]?.bearing, track.sightings[view]?.bearing))
+}
+
+fn intersect(track: &Track, world_from_camera: impl Fn(usize) -> Option<Rigid>) -> Option<Vec3> {
+    let rays = track.seen().filter_map(|(view, sighting)| {
+        let pose = world_from_camera(view)?;
+        Some((pose.translation.vector, pose.rotation * sighting.bearing))
+    });
+    triangulate(rays, MIN_TRIANGULATION_RAD)
+}
+
+/// Where its rays meet, or else one unit along the middle one.
+fn place_point(track: &mut Track, shots: &[Shot]) {
+    let pose = |view: usize| rigid(shots[view].world_from_camera, shots[view].position);
+    let along_middle_ray = || {
+        let (view, sighting) = track.seen().nth(track.seen().count() / 2)?;
+        Some(shots[view].position + shots[view].world_from_camera * sighting.bearing)
+    };
+    let met = intersect(track, |view| Some(pose(view))).filter(|p| p.norm() > MIN_DISTANCE);
+    if let Some(point) = met.or_else(along_middle_ray) {
+        (track.direction, track.inverse_distance) = (point.normalize(), point.norm().recip());
+    }
+}
