@@ -29,6 +29,7 @@ mod render;
 mod rig;
 mod scene;
 mod script;
+mod shader;
 mod simulation;
 mod spline;
 mod texture;

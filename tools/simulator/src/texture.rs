@@ -2,7 +2,7 @@
 
 use std::f32::consts::PI;
 
-use glam::{DVec2, Vec2};
+use glam::{DVec2, IVec4, Vec2, Vec4};
 use rand::Rng;
 
 use crate::random::{Random, stream};
@@ -20,6 +20,9 @@ const LAYERS: [(f32, f32); 5] = [(150.0, 1.0), (64.0, 0.5), (28.0, 0.35), (13.0,
 const PANEL_M: f64 = 0.9;
 const POSTER_M: DVec2 = DVec2::new(1.6, 1.2);
 const MID_GREY: f32 = 128.0;
+/// Adding this pushes a small number's fraction out of the float, and leaves the nearest integer
+/// in its low bits. Unlike a saturating cast, that vectorises.
+const ROUNDER: f32 = (3 << 22) as f32;
 
 /// All that decides what one face looks like.
 pub struct Pattern {
@@ -30,11 +33,11 @@ pub struct Pattern {
 
 /// A mip-mapped grey image.
 pub struct Texture {
-    texels_per_metre: f32,
     levels: [Level; LEVELS],
 }
 
 struct Level {
+    texels_per_metre: f32,
     width: usize,
     /// The largest coordinates that have a texel after them.
     limit: Vec2,
@@ -79,12 +82,13 @@ impl Pattern {
             let poster = Canvas::collage(POSTER_M * scale, MID_GREY, &mut random);
             canvas.paste(&poster, (self.size - POSTER_M) / 2.0 * scale);
         }
-        let levels = std::array::from_fn(|_| {
-            let level = canvas.quantised(self.appearance.contrast as f32);
+        let levels = std::array::from_fn(|halvings| {
+            let level = canvas
+                .quantised(scale as f32 / (1 << halvings) as f32, self.appearance.contrast as f32);
             canvas = canvas.halved();
             level
         });
-        Texture { texels_per_metre: scale as f32, levels }
+        Texture { levels }
     }
 }
 
@@ -146,48 +150,76 @@ impl Canvas {
         half
     }
 
-    fn quantised(&self, contrast: f32) -> Level {
-        let quantise = |grey: &f32| (MID_GREY + (grey - MID_GREY) * contrast + 0.5) as u8;
+    fn quantised(&self, texels_per_metre: f32, contrast: f32) -> Level {
+        let quantise = |grey: &f32| to_byte(MID_GREY + (grey - MID_GREY) * contrast);
         let limit = Vec2::new(self.width as f32, self.height as f32) - 1.01;
-        Level { width: self.width, limit, texels: self.greys.iter().map(quantise).collect() }
+        Level {
+            texels_per_metre,
+            width: self.width,
+            limit,
+            texels: self.greys.iter().map(quantise).collect(),
+        }
     }
 }
 
 impl Texture {
-    /// The mean grey around `spot` over a patch of `area` square metres, by trilinear filtering.
+    /// The mean greys of four patches of `area` square metres, by trilinear filtering. `x` and `y`
+    /// are in metres from the lower left corner.
     #[inline(always)]
-    pub fn sample(&self, spot: Vec2, area: f32) -> f32 {
+    pub fn sample(&self, x: Vec4, y: Vec4, area: f32) -> Vec4 {
         /// A float's bits rise by this when it quadruples, and nearly linearly with its logarithm.
         const ONE_LEVEL: u32 = 1 << 24;
-        let texels = area * self.texels_per_metre * self.texels_per_metre;
+        let texels = area * self.levels[0].texels_per_metre.powi(2);
         let detail = texels.to_bits().saturating_sub(1f32.to_bits());
         let detail = detail.min((LEVELS as u32 - 1) * ONE_LEVEL - 1);
         let (level, blend) = ((detail / ONE_LEVEL) as usize, detail % ONE_LEVEL);
-        let position = spot * (self.texels_per_metre * HALVINGS[level]);
-        let fine = self.levels[level].bilinear(position);
+        let fine = self.levels[level].bilinear(x, y);
         if blend == 0 {
             return fine;
         }
-        let coarse = self.levels[level + 1].bilinear(position * 0.5);
-        fine + (coarse - fine) * (blend as f32 / ONE_LEVEL as f32)
+        fine + (self.levels[level + 1].bilinear(x, y) - fine) * (blend as f32 / ONE_LEVEL as f32)
     }
 }
 
-/// Each level's size as a share of the first's.
-const HALVINGS: [f32; LEVELS] = [1.0, 0.5, 0.25, 0.125, 0.0625, 0.03125, 0.015625, 0.0078125];
-
 impl Level {
-    /// Texel `i` covers the positions from `i` to `i + 1`.
     #[inline(always)]
-    fn bilinear(&self, position: Vec2) -> f32 {
-        /// Adding this leaves a number in the low bits of the float, in steps of 1/256. That is
-        /// much faster than a saturating cast.
-        const FIXED_POINT: f32 = 32768.0;
-        let position = (position - 0.5).max(Vec2::ZERO).min(self.limit) + FIXED_POINT;
-        let [x, y] = position.to_array().map(|p| (p.to_bits() & 0x7f_ffff) as i32);
-        let block = &self.texels[(y >> 8) as usize * self.width + (x >> 8) as usize..];
-        let mix = |a: i32, b: i32, share: i32| (a << 8) + (b - a) * (share & 255);
-        let [near, far] = [0, self.width].map(|i| mix(block[i].into(), block[i + 1].into(), x));
-        mix(near, far, y) as f32 / 65536.0
+    fn bilinear(&self, x: Vec4, y: Vec4) -> Vec4 {
+        let locate = |metres: Vec4, limit: f32| {
+            let texels =
+                (metres * self.texels_per_metre - 0.5).max(Vec4::ZERO).min(Vec4::splat(limit));
+            let whole = (texels - 0.5 + ROUNDER) - ROUNDER;
+            (whole, texels - whole)
+        };
+        let ((column, rightwards), (row, upwards)) =
+            (locate(x, self.limit.x), locate(y, self.limit.y));
+        let (columns, rows) = (integers(column), integers(row));
+        let mut quads = [0; 4];
+        for (lane, quad) in quads.iter_mut().enumerate() {
+            let start = usize::from(rows[lane]) * self.width + usize::from(columns[lane]);
+            let texels = &self.texels[start..start + self.width + 2];
+            *quad = i32::from_le_bytes([
+                texels[0],
+                texels[1],
+                texels[self.width],
+                texels[self.width + 1],
+            ]);
+        }
+        let corner = |byte: i32| (IVec4::from(quads) >> (8 * byte) & 255).as_vec4();
+        let (lower, upper) = (corner(0), corner(2));
+        let lower = lower + (corner(1) - lower) * rightwards;
+        let upper = upper + (corner(3) - upper) * rightwards;
+        lower + (upper - lower) * upwards
     }
+}
+
+/// Rounds small positive numbers.
+#[inline(always)]
+pub fn integers(numbers: Vec4) -> [u16; 4] {
+    let [a, b, c, d] = (numbers + ROUNDER).to_array();
+    [a.to_bits() as u16, b.to_bits() as u16, c.to_bits() as u16, d.to_bits() as u16]
+}
+
+/// Rounds and saturates.
+pub fn to_byte(grey: f32) -> u8 {
+    (grey.clamp(0.0, 255.0) + ROUNDER).to_bits() as u8
 }
