@@ -1,1 +1,16 @@
-//! evaluation
+//! Compares an estimated trajectory with the truth: alignment, error figures and plots.
+
+mod alignment;
+mod comparison;
+mod error;
+mod plot;
+mod relative;
+mod simulated;
+mod trajectory;
+
+pub use alignment::Alignment;
+pub use comparison::{Availability, Comparison, Figures, median};
+pub use error::Error;
+pub use relative::RelativeError;
+pub use simulated::{CalibrationError, SimulatedRun, declared_calibration};
+pub use trajectory::Trajectory;
