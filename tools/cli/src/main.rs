@@ -1,5 +1,7 @@
 //! The `otolith` command.
 
+mod demo;
+mod eval;
 mod input;
 mod run;
 mod stats;
@@ -14,11 +16,17 @@ use clap::Parser;
 enum Command {
     /// Track a recording.
     Run(run::Arguments),
+    /// Compare a trajectory with the truth.
+    Eval(eval::Arguments),
+    /// Track a simulated walk with an uncalibrated phone, and plot the result.
+    Demo(demo::Arguments),
 }
 
 fn main() -> ExitCode {
     let result = match Command::parse() {
         Command::Run(arguments) => run::run(&arguments),
+        Command::Eval(arguments) => eval::run(&arguments),
+        Command::Demo(arguments) => demo::run(&arguments),
     };
     match result {
         Ok(()) => ExitCode::SUCCESS,

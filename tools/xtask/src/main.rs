@@ -1,1 +1,30 @@
-fn main() {}
+//! `cargo xtask`: benchmarks and other project chores.
+
+mod bench;
+mod markdown;
+mod phones;
+mod sequence;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// Benchmarks and other project chores.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Command {
+    /// Track recordings with `otolith run`, and tabulate accuracy and cost.
+    Bench(bench::Arguments),
+    /// Track simulated walks with random, uncalibrated phones.
+    Phones(phones::Arguments),
+}
+
+fn main() -> ExitCode {
+    let result = match Command::parse() {
+        Command::Bench(arguments) => bench::run(&arguments),
+        Command::Phones(arguments) => phones::run(&arguments),
+    };
+    result
+        .inspect_err(|error| eprintln!("error: {error:#}"))
+        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,60 @@
+//! `otolith eval`, as a user runs it.
+
+use std::fs;
+use std::process::{Command, Output};
+
+use tempfile::TempDir;
+
+/// A unit circle in `truth.tum`, and one 10% larger in `estimate.tum`.
+fn circles() -> TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, radius) in [("truth.tum", 1.0), ("estimate.tum", 1.1)] {
+        let rows = (0..100).map(|step| {
+            let (y, x) = (f64::from(step) / 100.0 * std::f64::consts::TAU).sin_cos();
+            format!("{:.1} {} {} 0 0 0 0 1\n", f64::from(step) / 10.0, radius * x, radius * y)
+        });
+        fs::write(folder.path().join(name), rows.collect::<String>()).unwrap();
+    }
+    folder
+}
+
+fn eval(folder: &TempDir, arguments: &str) -> Output {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_otolith"));
+    command.current_dir(folder).arg("eval").args(arguments.split(' ')).output().unwrap()
+}
+
+#[test]
+fn each_alignment_gives_its_error() {
+    let folder = circles();
+    for (alignment, ate_m) in [("se3", 0.1), ("yaw", 0.1), ("sim3", 0.0)] {
+        let output = eval(&folder, &format!("estimate.tum truth.tum --json --align {alignment}"));
+        let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert!((report["ate_m"].as_f64().unwrap() - ate_m).abs() < 1e-9);
+        assert!((report["scale_error_pct"].as_f64().unwrap() - 10.0).abs() < 1e-9);
+    }
+}
+
+#[test]
+fn the_summary_and_the_plot_show_the_error() {
+    let folder = circles();
+    let output = eval(&folder, "estimate.tum truth.tum --plot plot.svg");
+    assert!(String::from_utf8(output.stdout).unwrap().contains("0.1000 m"));
+    assert!(fs::read_to_string(folder.path().join("plot.svg")).unwrap().contains("ATE 0.1000"));
+}
+
+#[test]
+fn a_failure_is_one_line_that_names_the_file() {
+    let folder = circles();
+    fs::write(folder.path().join("empty.tum"), "").unwrap();
+    for (arguments, name) in [
+        ("missing.tum truth.tum", "missing.tum"),
+        ("empty.tum truth.tum", "empty.tum"),
+        ("estimate.tum empty.tum", "empty.tum"),
+        ("estimate.tum truth.tum --from 9.5", "estimate.tum, between --from and --to"),
+    ] {
+        let output = eval(&folder, arguments);
+        let message = String::from_utf8(output.stderr).unwrap();
+        assert_eq!((output.status.code(), message.lines().count()), (Some(1), 1));
+        assert!(message.contains(name), "{message}");
+    }
+}
