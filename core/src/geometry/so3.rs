@@ -18,6 +18,14 @@ pub fn exp(rotation_vector: &Vec3) -> Quat {
     Quat::new_unchecked(nalgebra::Quaternion::from_parts(cos, rotation_vector * gain))
 }
 
+/// `exp` as a matrix with no trigonometry, exact to 1e-8 up to 0.1 rad.
+#[inline(always)]
+pub fn small_exp_matrix(v: &Vec3) -> Mat3 {
+    let squared = v.norm_squared();
+    let (first, second) = (1.0 - squared * (1.0 / 6.0 - squared / 120.0), 0.5 - squared / 24.0);
+    Mat3::from_diagonal_element(1.0 - second * squared) + skew(&(v * first)) + v * (v * second).transpose()
+}
+
 /// The rotation vector of the shorter way round.
 pub fn log(rotation: &Quat) -> Vec3 {
     let (sin, cos) = (rotation.imag().norm(), rotation.w);

@@ -16,6 +16,9 @@ pub struct LocalMotion {
 }
 
 impl LocalMotion {
+    /// How far each way the IMU is read.
+    pub const REACH_NS: i64 = (KNOT_SPACING_S * 1e9) as i64 * KNOTS_EACH_SIDE as i64;
+
     pub fn new(imu: &ImuHistory, state: &NavState) -> Self {
         let mut turns = [Vec3::zeros(); 2 * KNOTS_EACH_SIDE + 1];
         let spacing_ns = nanoseconds(KNOT_SPACING_S);

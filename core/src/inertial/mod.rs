@@ -7,6 +7,8 @@ mod preintegration;
 mod state;
 mod stream;
 
+#[cfg(test)]
+pub use history::wavy_second;
 pub use history::{ImuHistory, Sensor, Step};
 pub use local_motion::LocalMotion;
 pub use noise::ImuNoise;

@@ -1,5 +1,7 @@
 //! The state that the IMU carries forward.
 
+use nalgebra::SVector;
+
 use super::{ImuHistory, Step};
 use crate::geometry::{Quat, Rigid, Vec3, rigid, so3};
 
@@ -25,6 +27,18 @@ pub struct NavState {
 impl NavState {
     pub fn world_from_imu(&self) -> Rigid {
         rigid(self.rotation, self.position)
+    }
+
+    /// Moves rotation (in the world frame), position, velocity and the two biases.
+    pub fn adjusted(&self, step: &SVector<f64, 15>) -> Self {
+        let part = |index: usize| step.fixed_rows::<3>(3 * index).into_owned();
+        let mut moved = *self;
+        moved.rotation = Quat::new_normalize(*(so3::exp(&part(0)) * self.rotation));
+        moved.position += part(1);
+        moved.velocity += part(2);
+        moved.bias.gyroscope += part(3);
+        moved.bias.accelerometer += part(4);
+        moved
     }
 
     /// The same state, seen from another world frame.

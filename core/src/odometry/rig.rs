@@ -1,6 +1,19 @@
 //! The camera as the estimator sees it: optics, mounting and shutter.
 
-use crate::geometry::{Camera, Rigid, Vec2};
+use nalgebra::SVector;
+
+use super::models::RIG_SIZE;
+use crate::geometry::{Camera, Rigid, Vec2, so3};
+
+/// Standard deviations of the time offset, then of the parameters of [`Rig::adjust`].
+pub type RigSigmas = [f64; 1 + RIG_SIZE];
+
+/// How fast each parameter wanders, per √s: clocks slip, and focusing changes the focal length.
+pub const RIG_DRIFT: RigSigmas = {
+    let mut drift = [0.0; 1 + RIG_SIZE];
+    (drift[0], drift[8]) = (2e-5, 5e-5);
+    drift
+};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Rig {
@@ -13,6 +26,15 @@ pub struct Rig {
 }
 
 impl Rig {
+    /// Moves the readout time, the camera's rotation and lever arm, and its intrinsics.
+    pub fn adjust(&mut self, step: &SVector<f64, RIG_SIZE>) {
+        let mount = &mut self.imu_from_camera;
+        self.readout_s += step[0];
+        mount.rotation = so3::exp(&step.fixed_rows::<3>(1).into()) * mount.rotation;
+        mount.translation.vector += step.fixed_rows::<3>(4);
+        self.camera.adjust(&step.fixed_rows::<5>(7).into());
+    }
+
     /// When `pixel` is read out, from -0.5 for the sensor's first row to 0.5 for its last.
     #[inline]
     pub fn shutter_phase(&self, pixel: &Vec2) -> f64 {

@@ -1,0 +1,197 @@
+//! Where a landmark appears, from the pose that the camera had when that row was exposed.
+
+use nalgebra::{Matrix2x3, Matrix3x2, SMatrix};
+
+use super::Point;
+use crate::geometry::{Mat3, Vec2, Vec3, so3};
+use crate::inertial::{LocalMotion, NavState};
+use crate::odometry::Rig;
+
+/// A frame's own parameters: rotation, position, lag.
+pub const POSE_SIZE: usize = 7;
+/// The parameters of [`Rig::adjust`]: readout, rotation, lever arm, five intrinsics.
+pub const RIG_SIZE: usize = 12;
+
+/// One frame's pose and rig, prepared for projecting many landmarks.
+#[derive(Clone)]
+pub struct Viewpoint {
+    rig: Rig,
+    motion: LocalMotion,
+    /// From the state's time to the middle of the frame's exposure.
+    lag_s: f64,
+    imu_from_world: Mat3,
+    camera_from_imu: Mat3,
+    position: Vec3,
+    /// In the IMU's frame.
+    velocity: Vec3,
+}
+
+/// Predicted minus measured pixel, and its derivatives.
+///
+/// They take the few millimetres travelled during readout as a constant shift in the image. Were
+/// that shift tied to depth while velocity is held, the images would seem to measure scale.
+pub struct Reprojection {
+    pub error: Vec2,
+    pub by_pose: SMatrix<f64, 2, POSE_SIZE>,
+    pub by_rig: SMatrix<f64, 2, RIG_SIZE>,
+    pub by_point: Matrix2x3<f64>,
+}
+
+/// The IMU while one row is exposed, against the IMU at the state's time.
+struct RowMotion {
+    phase: f64,
+    row_from_imu: Mat3,
+    shift: Vec3,
+    rate: Vec3,
+    velocity: Vec3,
+}
+
+impl Viewpoint {
+    pub fn new(state: &NavState, lag_s: f64, motion: &LocalMotion, rig: &Rig) -> Self {
+        let imu_from_world = so3::matrix(&state.rotation).transpose();
+        Self {
+            rig: *rig,
+            motion: motion.clone(),
+            lag_s,
+            imu_from_world,
+            camera_from_imu: so3::matrix(&rig.imu_from_camera.rotation).transpose(),
+            position: state.position,
+            velocity: imu_from_world * state.velocity,
+        }
+    }
+
+    #[inline(always)]
+    fn row_motion(&self, pixel: &Vec2) -> RowMotion {
+        let phase = self.rig.shutter_phase(pixel);
+        let delay_s = self.lag_s + self.rig.readout_s * phase;
+        let (turn, rate) = self.motion.turn(delay_s);
+        let gained = self.motion.acceleration * delay_s;
+        let (shift, velocity) = ((self.velocity + gained / 2.0) * delay_s, self.velocity + gained);
+        RowMotion { phase, row_from_imu: so3::small_exp_matrix(&-turn), shift, rate, velocity }
+    }
+
+    /// The camera's centre and the unit ray through `pixel`, in the world.
+    pub fn ray(&self, pixel: &Vec2) -> Option<(Vec3, Vec3)> {
+        let (row, mount) = (self.row_motion(pixel), &self.rig.imu_from_camera);
+        let world_from_row = (row.row_from_imu * self.imu_from_world).transpose();
+        let direction = world_from_row * (mount * self.rig.camera.unproject(pixel)?);
+        let eye = self.imu_from_world.tr_mul(&row.shift) + world_from_row * mount.translation.vector;
+        Some((self.position + eye, direction.normalize()))
+    }
+
+    /// `None` when the point does not project.
+    #[inline]
+    pub fn error(&self, point: &Point, pixel: &Vec2) -> Option<Vec2> {
+        self.linearize(point, &Matrix3x2::zeros(), pixel).map(|reprojection| reprojection.error)
+    }
+
+    /// `tangents` are the point's, computed once for all its observations.
+    #[inline(always)]
+    pub fn linearize(&self, point: &Point, tangents: &Matrix3x2<f64>, pixel: &Vec2) -> Option<Reprojection> {
+        let (row, nearness) = (self.row_motion(pixel), point.inverse_distance);
+        let lever_arm = &self.rig.imu_from_camera.translation.vector;
+        let in_world = point.ray_from(&self.position);
+        let in_row = row.row_from_imu * (self.imu_from_world * in_world - row.shift * nearness);
+        let from_lens = in_row - lever_arm * nearness;
+        let projection = self.rig.camera.project_with_jacobians(&(self.camera_from_imu * from_lens))?;
+
+        let by_row = projection.by_ray * self.camera_from_imu;
+        let by_imu = by_row * row.row_from_imu;
+        let by_world = by_imu * self.imu_from_world;
+        let by_delay = by_row * in_row.cross(&row.rate) - by_imu * row.velocity * nearness;
+
+        let mut by_pose = SMatrix::<f64, 2, POSE_SIZE>::zeros();
+        by_pose.fixed_columns_mut::<3>(0).copy_from(&(by_world * so3::skew(&in_world)));
+        by_pose.fixed_columns_mut::<3>(3).copy_from(&(by_world * -nearness));
+        by_pose.set_column(6, &by_delay);
+
+        let mut by_rig = SMatrix::<f64, 2, RIG_SIZE>::zeros();
+        by_rig.set_column(0, &(by_delay * row.phase));
+        by_rig.fixed_columns_mut::<3>(1).copy_from(&(by_row * so3::skew(&from_lens)));
+        by_rig.fixed_columns_mut::<3>(4).copy_from(&(by_row * -nearness));
+        by_rig.fixed_columns_mut::<5>(7).copy_from(&projection.by_intrinsics);
+
+        let mut by_point = Matrix2x3::zeros();
+        by_point.fixed_columns_mut::<2>(0).copy_from(&(by_world * tangents));
+        by_point.set_column(2, &(by_world * (point.origin - self.position) - by_row * lever_arm));
+        Some(Reprojection { error: projection.pixel - pixel, by_pose, by_rig, by_point })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::SVector;
+
+    use super::*;
+    use crate::geometry::{Camera, Intrinsics, Lens, numeric_jacobian, rigid};
+    use crate::inertial::{nanoseconds, wavy_second};
+
+    const PIXEL: Vec2 = Vec2::new(150.0, 420.0);
+    const LAG_S: f64 = 0.001;
+
+    fn scene() -> (NavState, LocalMotion, Rig, Point) {
+        let intrinsics = Intrinsics { fx: 500.0, fy: 505.0, cx: 320.0, cy: 240.0 };
+        let lens = Lens::RadialTangential([0.05, -0.02, 1e-3, 0.0, 0.0]);
+        let rig = Rig {
+            camera: Camera { width: 640, height: 480, intrinsics, lens },
+            imu_from_camera: rigid(so3::exp(&Vec3::new(2.0, -2.1, 0.1)), Vec3::new(0.02, 0.05, -0.01)),
+            time_offset_s: 0.0,
+            readout_s: 0.025,
+        };
+        let state = NavState {
+            time_ns: 400_000_000,
+            rotation: so3::exp(&Vec3::new(0.3, -0.2, 1.0)),
+            position: Vec3::new(1.0, 2.0, 3.0),
+            velocity: Vec3::new(0.5, -0.3, 0.1),
+            ..NavState::default()
+        };
+        let motion = LocalMotion::new(&wavy_second(), &state);
+        let (origin, direction) = Viewpoint::new(&state, LAG_S, &motion, &rig).ray(&PIXEL).unwrap();
+        let point = Point { origin, direction, inverse_distance: 0.5 }.seen_from(Vec3::new(1.5, 1.5, 3.0));
+        (state, motion, rig, point)
+    }
+
+    #[test]
+    fn a_row_is_projected_from_its_own_pose() {
+        let (state, motion, rig, point) = scene();
+        let delay_ns = nanoseconds(LAG_S + rig.readout_s * rig.shutter_phase(&PIXEL));
+        let at_row = state.propagated(&wavy_second(), state.time_ns + delay_ns);
+        let in_camera = (at_row.world_from_imu() * rig.imu_from_camera).inverse_transform_point(&point.position().into());
+        assert!((rig.camera.project(&in_camera.coords).unwrap() - PIXEL).norm() < 0.02);
+        assert!(Viewpoint::new(&state, LAG_S, &motion, &rig).error(&point, &PIXEL).unwrap().norm() < 1e-5);
+    }
+
+    #[test]
+    fn jacobians_match_numeric_ones() {
+        let (state, motion, rig, point) = scene();
+        let viewpoint = Viewpoint::new(&state, LAG_S, &motion, &rig);
+        let analytic = viewpoint.linearize(&point, &point.tangents(), &PIXEL).unwrap();
+        let by_pose = numeric_jacobian(|step: SVector<f64, POSE_SIZE>| {
+            let turn = rigid(so3::exp(&step.xyz()), Vec3::zeros());
+            let position = state.position + step.fixed_rows::<3>(3);
+            let moved = NavState { position, ..state.moved(&turn) };
+            Viewpoint::new(&moved, LAG_S + step[6], &motion, &rig).error(&point, &PIXEL).unwrap()
+        });
+        let by_rig = numeric_jacobian(|step| {
+            let mut moved = rig;
+            moved.adjust(&step);
+            Viewpoint::new(&state, LAG_S, &motion, &moved).error(&point, &PIXEL).unwrap()
+        });
+        let by_point = numeric_jacobian(|step| {
+            let mut moved = point;
+            moved.adjust(&step);
+            // The readout shift is held in the image, as the analytic form holds it.
+            let hold = point.inverse_distance / moved.inverse_distance;
+            let mut held = viewpoint.clone();
+            held.velocity *= hold;
+            held.motion.acceleration *= hold;
+            held.error(&moved, &PIXEL).unwrap()
+        });
+        // The derivative by time takes the turn's rate for the body's, right to a part in 1000.
+        assert!((analytic.by_pose - by_pose).columns(0, 6).norm() < 1e-4);
+        assert!((analytic.by_pose - by_pose).norm() < 1e-3 * by_pose.column(6).norm());
+        assert!((analytic.by_rig - by_rig).columns(1, 11).norm() < 1e-4);
+        assert!((analytic.by_rig - by_rig).norm() < 1e-3 * by_rig.column(0).norm());
+        assert!((analytic.by_point - by_point).norm() < 1e-4);
+    }
+}

@@ -1,0 +1,217 @@
+//! The sliding window: recent keyframes, their landmarks and the calibration, solved together.
+
+mod keyframe;
+mod landmark;
+mod layout;
+mod prior;
+mod quadratic;
+mod rejection;
+mod schur;
+mod slide;
+mod solve;
+mod uncertainty;
+
+pub use keyframe::Keyframe;
+pub use landmark::Landmark;
+pub use quadratic::Singular;
+pub use rejection::Fit;
+
+use self::landmark::{FixedView, Observation};
+use self::layout::Layout;
+use self::prior::Prior;
+use self::quadratic::Quadratic;
+use self::schur::Schur;
+use super::models::{Point, Sightline, Viewpoint};
+use super::robust::PixelNoise;
+use super::{Rig, RigSigmas, Stamp};
+use crate::geometry::{Rigid, Vec3};
+use crate::inertial::{Bias, ImuHistory, ImuNoise, NavState};
+use crate::vision::{Feature, FeatureId};
+
+pub const MAX_KEYFRAMES: usize = 24;
+/// Ended tracks stay until they are marginalised, so landmarks outnumber live features.
+const LANDMARKS_PER_FEATURE: usize = 6;
+/// A room's worth of depth, 1/m, until something has been measured.
+const FIRST_NEARNESS: f64 = 0.4;
+/// The origin and the heading are ours to choose; these hold the first keyframe to the choice.
+const GAUGE_SIGMA: f64 = 1e-3;
+/// No track is better than this, whatever the tracker says: lens models are not.
+const SIGMA_FLOOR_PX: f64 = 0.05;
+
+/// The sizes of the window's regions, in keyframes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct WindowSize {
+    /// N: all keyframes whose state is estimated. At most 24.
+    pub keyframes: usize,
+    /// M: the older of them, whose observations may be marginalised. The rest is still growing.
+    pub mature: usize,
+    /// F: keyframes that have left, and still constrain live landmarks from a fixed pose.
+    pub fixed_basis: usize,
+}
+
+impl Default for WindowSize {
+    fn default() -> Self {
+        Self { keyframes: tune!(N, 14.0) as usize, mature: tune!(M, 11.0) as usize, fixed_basis: tune!(F, 0.0) as usize }
+    }
+}
+
+/// What is believed of the biases before a window starts.
+#[derive(Clone, Copy, Debug)]
+pub struct BiasBelief {
+    pub mean: Bias,
+    pub gyroscope_sigma: f64,
+    pub accelerometer_sigma: f64,
+}
+
+pub struct Window {
+    size: WindowSize,
+    layout: Layout,
+    imu_noise: ImuNoise,
+    rig: Rig,
+    /// What the rig was known to when this window started. Zeros are locked.
+    rig_sigmas: RigSigmas,
+    /// Oldest first.
+    keyframes: Vec<Keyframe>,
+    /// Sorted by id.
+    landmarks: Vec<Landmark>,
+    prior: Prior,
+    pixel_noise: PixelNoise,
+    /// The median inverse distance of the landmarks in view.
+    nearness: f64,
+    /// Tracks that the last solve found wrong, sorted.
+    rejected: Vec<FeatureId>,
+
+    viewpoints: Vec<Viewpoint>,
+    /// After a solve, the Cholesky factor of its last linearisation.
+    system: Quadratic,
+    schur: Schur,
+    step: Vec<f64>,
+    scratch: Vec<f64>,
+}
+
+impl Window {
+    pub fn new(size: WindowSize, max_features: usize, rig: Rig, imu_noise: ImuNoise) -> Self {
+        let layout = Layout { keyframes: size.keyframes };
+        let max_landmarks = max_features * LANDMARKS_PER_FEATURE;
+        Self {
+            size,
+            layout,
+            imu_noise,
+            rig,
+            rig_sigmas: RigSigmas::default(),
+            keyframes: Vec::with_capacity(size.keyframes),
+            landmarks: Vec::with_capacity(max_landmarks),
+            prior: Prior::new(layout),
+            pixel_noise: PixelNoise { scale: 1.0 },
+            nearness: FIRST_NEARNESS,
+            rejected: Vec::with_capacity(max_landmarks),
+            viewpoints: Vec::with_capacity(size.keyframes),
+            system: Quadratic::new(layout.error()),
+            schur: Schur::new(layout, max_landmarks),
+            step: vec![0.0; layout.error()],
+            scratch: Vec::with_capacity(max_landmarks * size.keyframes),
+        }
+    }
+
+    /// Empties the window. The next keyframe added will be `first`, which fixes the world frame.
+    pub fn restart(&mut self, first: &NavState, biases: &BiasBelief, rig: Rig, rig_sigmas: RigSigmas) {
+        (self.rig, self.rig_sigmas, self.nearness) = (rig, rig_sigmas, FIRST_NEARNESS);
+        self.keyframes.clear();
+        self.landmarks.clear();
+        self.rejected.clear();
+
+        let (layout, prior) = (self.layout, &mut self.prior.form);
+        prior.clear();
+        for variable in layout.pose(0) + 2..layout.lag(0) {
+            prior.add_belief(variable, 0.0, GAUGE_SIGMA);
+        }
+        let gyroscope = first.bias.gyroscope - biases.mean.gyroscope;
+        let accelerometer = first.bias.accelerometer - biases.mean.accelerometer;
+        for axis in 0..3 {
+            prior.add_belief(layout.motion(0) + 3 + axis, gyroscope[axis], biases.gyroscope_sigma);
+            prior.add_belief(layout.motion(0) + 6 + axis, accelerometer[axis], biases.accelerometer_sigma);
+        }
+        for (index, sigma) in rig_sigmas.iter().enumerate() {
+            // A locked parameter gets a belief that no data can outweigh.
+            prior.add_belief(layout.time_offset() + index, 0.0, sigma.max(1e-10));
+        }
+    }
+
+    /// Appends a keyframe at `state`, and its observations. There must be room: see [`Self::slide`].
+    pub fn add_keyframe(&mut self, stamp: Stamp, state: NavState, features: &[Feature], imu: &ImuHistory) {
+        let mut keyframe = Keyframe::new(stamp, state, &self.rig);
+        keyframe.integrate(self.keyframes.last().map(|last| last.state.time_ns), imu, &self.imu_noise);
+        let (index, viewpoint) = (self.keyframes.len(), keyframe.viewpoint(&self.rig));
+        self.keyframes.push(keyframe);
+
+        for &Feature { id, pixel, sigma_px } in features {
+            let place = match self.landmarks.binary_search_by_key(&id, |landmark| landmark.id) {
+                Ok(place) => place,
+                Err(_) if self.landmarks.len() == self.landmarks.capacity() => continue,
+                Err(place) => {
+                    let Some((origin, direction)) = viewpoint.ray(&pixel) else { continue };
+                    let point = Point { origin, direction, inverse_distance: self.nearness };
+                    self.landmarks.insert(place, Landmark::new(id, point));
+                    place
+                }
+            };
+            let sigma_px = Self::floored(sigma_px);
+            self.landmarks[place].observations.push(Observation { keyframe: index, pixel, sigma_px });
+        }
+    }
+
+    pub fn floored(sigma_px: f64) -> f64 {
+        sigma_px.hypot(tune!(FLOOR, SIGMA_FLOOR_PX))
+    }
+
+    /// Ties a landmark to where an old keyframe of the map saw it. False if that cannot be done.
+    pub fn add_sightline(&mut self, id: FeatureId, sightline: Sightline) -> bool {
+        let place = self.landmarks.binary_search_by_key(&id, |landmark| landmark.id);
+        let view = FixedView { sightline, slides_left: None };
+        place.is_ok_and(|place| self.landmarks[place].fixed_views.try_push(view).is_ok())
+    }
+
+    /// Carries everything into another world frame, which shares the direction of gravity.
+    pub fn move_world(&mut self, new_from_old: &Rigid) {
+        self.prior.turn(&new_from_old.rotation);
+        for keyframe in &mut self.keyframes {
+            keyframe.state = keyframe.state.moved(new_from_old);
+        }
+        for landmark in &mut self.landmarks {
+            landmark.point = landmark.point.moved(new_from_old);
+            for view in &mut landmark.fixed_views {
+                view.sightline = view.sightline.moved(new_from_old);
+            }
+        }
+    }
+
+    pub fn rig(&self) -> &Rig {
+        &self.rig
+    }
+
+    pub fn keyframes(&self) -> &[Keyframe] {
+        &self.keyframes
+    }
+
+    pub fn landmark(&self, id: FeatureId) -> Option<&Landmark> {
+        let place = self.landmarks.binary_search_by_key(&id, |landmark| landmark.id).ok()?;
+        Some(&self.landmarks[place])
+    }
+
+    pub fn pixel_noise(&self) -> PixelNoise {
+        self.pixel_noise
+    }
+
+    pub fn rejected(&self) -> &[FeatureId] {
+        &self.rejected
+    }
+
+    fn camera_position(&self, keyframe: usize) -> Vec3 {
+        (self.keyframes[keyframe].state.world_from_imu() * self.rig.imu_from_camera).translation.vector
+    }
+
+    fn prepare_viewpoints(&mut self) {
+        self.viewpoints.clear();
+        self.viewpoints.extend(self.keyframes.iter().map(|keyframe| keyframe.viewpoint(&self.rig)));
+    }
+}

@@ -1,0 +1,236 @@
+//! A least-squares cost as a quadratic form, with the linear algebra that the window needs.
+//!
+//! The cost of a step `d` is `[d, 1] M [d, 1]'`, so the last column of the symmetric `M` is the
+//! gradient and its corner the present cost. Only the upper triangle is kept, row by row. Every
+//! heavy operation is then one kernel, [`add_products`], which skips the zeros of the structure.
+
+use fearless_simd::{Level, dispatch, f64x4, prelude::*};
+use nalgebra::SMatrix;
+
+/// The kernel works on whole vectors, so rows and its inputs end in this many spare zeros.
+pub const PADDING: usize = 4;
+
+pub struct Quadratic {
+    /// The number of variables, which is also the index of the gradient's column.
+    size: usize,
+    stride: usize,
+    entries: Vec<f64>,
+    column: Vec<f64>,
+    level: Level,
+}
+
+/// The cost has no single minimum, or is not finite.
+#[derive(Debug, PartialEq)]
+pub struct Singular;
+
+/// `target[..count] += Σ gains[k] * sources[k][..count]`, with `count` rounded up to whole vectors.
+#[inline(always)]
+pub fn add_products<S: Simd, const K: usize>(simd: S, target: &mut [f64], count: usize, gains: [f64; K], sources: [&[f64]; K]) {
+    let vectors = count.div_ceil(4);
+    let target = &mut target.as_chunks_mut::<4>().0[..vectors];
+    let mut chunks = [&[][..]; K];
+    for k in 0..K {
+        chunks[k] = &sources[k].as_chunks::<4>().0[..vectors];
+    }
+    for (index, sum) in target.iter_mut().enumerate() {
+        let mut total = f64x4::load_array_ref(simd, sum);
+        for k in 0..K {
+            total = f64x4::load_array_ref(simd, &chunks[k][index]).mul_add(gains[k], total);
+        }
+        total.store_array(sum);
+    }
+}
+
+impl Quadratic {
+    pub fn new(size: usize) -> Self {
+        let stride = size + 1 + PADDING;
+        Self { size, stride, entries: vec![0.0; (size + 1) * stride], column: vec![0.0; stride], level: Level::new() }
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    pub fn clear(&mut self) {
+        self.entries.fill(0.0);
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        self.entries.copy_from_slice(&other.entries);
+    }
+
+    #[inline]
+    pub fn get(&self, a: usize, b: usize) -> f64 {
+        self.entries[a.min(b) * self.stride + a.max(b)]
+    }
+
+    #[inline]
+    pub fn entry(&mut self, a: usize, b: usize) -> &mut f64 {
+        &mut self.entries[a.min(b) * self.stride + a.max(b)]
+    }
+
+    /// A row from `column` on, its padding included.
+    #[inline(always)]
+    pub fn row_mut(&mut self, row: usize, column: usize) -> &mut [f64] {
+        &mut self.entries[row * self.stride + column..(row + 1) * self.stride]
+    }
+
+    pub fn cost(&self) -> f64 {
+        self.get(self.size, self.size)
+    }
+
+    /// Adds whitened measurements: a column for each of `variables`, in which the error's is `size`.
+    pub fn add_rows<const R: usize, const C: usize>(&mut self, rows: &SMatrix<f64, R, C>, variables: &[usize; C]) {
+        for (a, first) in rows.column_iter().enumerate() {
+            for (b, second) in rows.column_iter().enumerate().skip(a) {
+                *self.entry(variables[a], variables[b]) += first.dot(&second);
+            }
+        }
+    }
+
+    /// Adds the belief that `variable` is `error` above where it should be, give or take `sigma`.
+    pub fn add_belief(&mut self, variable: usize, error: f64, sigma: f64) {
+        self.add_rows(&(SMatrix::<f64, 1, 2>::new(1.0, error) / sigma), &[variable, self.size]);
+    }
+
+    /// Adds `variance` to a variable's uncertainty. An infinite one marginalises the variable.
+    pub fn forget(&mut self, variable: usize, variance: f64) {
+        let information = self.get(variable, variable);
+        if information <= 0.0 {
+            return;
+        }
+        for index in 0..=self.size {
+            self.column[index] = self.get(variable, index);
+        }
+        let gain = -1.0 / (information + 1.0 / variance);
+        dispatch!(self.level, simd => self.add_column_product(simd, gain));
+        // The same as the update above, but with no cancellation.
+        let kept = 1.0 / (1.0 + information * variance);
+        for index in 0..=self.size {
+            *self.entry(variable, index) = self.column[index] * kept;
+        }
+    }
+
+    #[inline(always)]
+    fn add_column_product<S: Simd>(&mut self, simd: S, gain: f64) {
+        for (index, row) in self.entries.chunks_exact_mut(self.stride).enumerate() {
+            let source = &self.column[index..];
+            if source[0] != 0.0 {
+                add_products(simd, &mut row[index..], self.size + 1 - index, [gain * source[0]], [source]);
+            }
+        }
+    }
+
+    /// Replaces the form by its Cholesky factor, and writes the step that minimises it.
+    /// Returns the cost that the step saves. Variables that nothing measures stay still.
+    pub fn minimize(&mut self, step: &mut [f64]) -> Result<f64, Singular> {
+        dispatch!(self.level, simd => self.factorize(simd))?;
+        let mut saved = 0.0;
+        for (index, row) in self.entries.chunks_exact(self.stride).enumerate().take(self.size).rev() {
+            let later: f64 = row[index + 1..self.size].iter().zip(&step[index + 1..]).map(|(a, b)| a * b).sum();
+            step[index] = if row[index] > 0.0 { -(row[self.size] + later) / row[index] } else { 0.0 };
+            saved += row[self.size].powi(2);
+        }
+        if saved.is_finite() { Ok(saved) } else { Err(Singular) }
+    }
+
+    #[inline(always)]
+    fn factorize<S: Simd>(&mut self, simd: S) -> Result<(), Singular> {
+        const BATCH: usize = 4;
+        for index in 0..self.size {
+            let (done, rest) = self.entries.split_at_mut(index * self.stride);
+            let (row, count) = (&mut rest[index..self.stride], self.size + 1 - index);
+            if row[0] == 0.0 {
+                continue;
+            }
+            let (mut gains, mut sources, mut held) = ([0.0; BATCH], [&[][..]; BATCH], 0);
+            for earlier in done.chunks_exact(self.stride) {
+                if earlier[index] != 0.0 {
+                    (gains[held], sources[held]) = (-earlier[index], &earlier[index..]);
+                    held = (held + 1) % BATCH;
+                    if held == 0 {
+                        add_products(simd, row, count, gains, sources);
+                    }
+                }
+            }
+            for k in 0..held {
+                add_products(simd, row, count, [gains[k]], [sources[k]]);
+            }
+            if !(row[0].is_finite() && row[0] > 0.0) {
+                return Err(Singular);
+            }
+            let scale = 1.0 / row[0].sqrt();
+            row.iter_mut().for_each(|entry| *entry *= scale);
+        }
+        Ok(())
+    }
+
+    /// After [`Self::minimize`]: the variance of a weighted sum of variables.
+    pub fn variance(&mut self, weights: impl IntoIterator<Item = (usize, f64)>) -> f64 {
+        self.column.fill(0.0);
+        weights.into_iter().for_each(|(variable, weight)| self.column[variable] += weight);
+        let mut variance = 0.0;
+        for (index, row) in self.entries.chunks_exact(self.stride).enumerate().take(self.size) {
+            if self.column[index] != 0.0 && row[index] > 0.0 {
+                let solved = self.column[index] / row[index];
+                let later = self.column[index..].iter_mut().zip(&row[index..]);
+                later.for_each(|(remainder, entry)| *remainder -= solved * entry);
+                variance += solved * solved;
+            }
+        }
+        variance
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::SVector;
+    use rand::{Rng, SeedableRng, rngs::SmallRng};
+
+    use super::*;
+
+    const SIZE: usize = 14;
+
+    /// A random problem, with the covariance and the step that plain dense algebra gives.
+    fn problem() -> (Quadratic, SMatrix<f64, SIZE, SIZE>, SVector<f64, SIZE>) {
+        let mut rng = SmallRng::seed_from_u64(3);
+        let rows = SMatrix::<f64, 40, { SIZE + 1 }>::from_fn(|_, _| {
+            if rng.random_bool(0.3) { rng.random_range(-1.0..1.0) } else { 0.0 }
+        });
+        let mut form = Quadratic::new(SIZE);
+        form.add_rows(&rows, &std::array::from_fn(|index| index));
+        let jacobian = rows.fixed_columns::<SIZE>(0);
+        let covariance = jacobian.tr_mul(&jacobian).try_inverse().unwrap();
+        (form, covariance, -covariance * jacobian.tr_mul(&rows.column(SIZE)))
+    }
+
+    #[test]
+    fn minimum_and_variance_match_dense_algebra() {
+        let (mut form, covariance, expected) = problem();
+        let mut step = SVector::<f64, SIZE>::zeros();
+        form.minimize(step.as_mut_slice()).unwrap();
+        assert!((step - expected).norm() < 1e-10);
+        let difference = covariance[(2, 2)] + covariance[(9, 9)] - 2.0 * covariance[(2, 9)];
+        assert!((form.variance([(2, 1.0), (9, -1.0)]) - difference).abs() < 1e-10);
+    }
+
+    #[test]
+    fn forgetting_leaves_the_other_variables_as_they_were() {
+        let (mut form, covariance, mut expected) = problem();
+        form.forget(4, f64::INFINITY);
+        form.forget(7, 0.5);
+        let mut step = SVector::<f64, SIZE>::zeros();
+        form.minimize(step.as_mut_slice()).unwrap();
+        expected[4] = 0.0;
+        assert!((step - expected).norm() < 1e-10);
+        assert!((form.variance([(7, 1.0)]) - covariance[(7, 7)] - 0.5).abs() < 1e-10);
+        assert!((form.variance([(0, 1.0)]) - covariance[(0, 0)]).abs() < 1e-10);
+    }
+
+    #[test]
+    fn a_form_with_no_minimum_is_refused() {
+        let (mut form, ..) = problem();
+        *form.entry(5, 5) = -1.0;
+        assert_eq!(form.minimize(&mut [0.0; SIZE]), Err(Singular));
+    }
+}

@@ -1,0 +1,120 @@
+//! Gauss-Newton over the window.
+
+use nalgebra::{RowVector3, SVector};
+
+use super::schur::{Scene, Share};
+use super::{Landmark, Singular, Window};
+use crate::inertial::ImuHistory;
+
+/// A step that saves less chi-square than this was so short that the next would change nothing.
+const CONVERGED_SAVING: f64 = 50.0;
+/// The Jacobians leave out a little, so the cost may rise by this much near its minimum.
+const TOLERATED_RISE: f64 = 10.0;
+
+impl Window {
+    /// Moves every state towards the minimum of prior + IMU + reprojection cost.
+    pub fn solve(&mut self, imu: &ImuHistory, max_iterations: usize) -> Result<(), Singular> {
+        self.triangulate();
+        let mut last_cost = f64::INFINITY;
+        // The share of the last step that the estimate has taken.
+        let mut taken = 1.0;
+        for iteration in 1..=max_iterations {
+            self.keyframes.iter_mut().for_each(|keyframe| keyframe.refresh(imu, &self.imu_noise));
+            let cost = self.linearize();
+            if cost > last_cost + TOLERATED_RISE && iteration < max_iterations {
+                taken /= 2.0;
+                self.move_states(-taken);
+                self.triangulate_all();
+                continue;
+            }
+            let saving = self.system.minimize(&mut self.step)?;
+            self.move_states(1.0);
+            self.move_landmarks();
+            (last_cost, taken) = (cost, 1.0);
+            if saving < tune!(SAVING, CONVERGED_SAVING) {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives new landmarks their depth, and lets the guess of measured ones follow them.
+    fn triangulate(&mut self) {
+        self.prepare_viewpoints();
+        let newest = self.keyframes.len() - 1;
+        for landmark in &mut self.landmarks {
+            if landmark.resolved {
+                landmark.guess = landmark.point.inverse_distance;
+            } else if landmark.observations.len() > 1 && (landmark.seen_in(newest).is_some() || landmark.variance >= landmark.guess.powi(2)) {
+                landmark.triangulate(&self.viewpoints, self.pixel_noise.effective_scale(), self.nearness);
+            }
+        }
+    }
+
+    fn triangulate_all(&mut self) {
+        self.prepare_viewpoints();
+        for landmark in &mut self.landmarks {
+            landmark.triangulate(&self.viewpoints, self.pixel_noise.effective_scale(), self.nearness);
+        }
+    }
+
+    /// Builds the system with the landmarks eliminated, and returns the cost.
+    fn linearize(&mut self) -> f64 {
+        self.system.copy_from(&self.prior.form);
+        for keyframe in 0..self.keyframes.len() {
+            self.add_timing_term(keyframe);
+            self.add_inertial_term(keyframe);
+        }
+        self.system.cost() + self.add_landmarks(|_| Some(Share::Whole))
+    }
+
+    pub(super) fn add_landmarks(&mut self, share: impl Fn(&Landmark) -> Option<Share>) -> f64 {
+        self.prepare_viewpoints();
+        let scene = Scene { viewpoints: &self.viewpoints, noise: self.pixel_noise, spread: self.nearness };
+        self.schur.add(&mut self.system, &self.landmarks, &scene, share)
+    }
+
+    /// A frame was exposed at its stamp plus the time offset, give or take the stamp's jitter.
+    pub(super) fn add_timing_term(&mut self, index: usize) {
+        let (keyframe, layout) = (&self.keyframes[index], self.layout);
+        let row = RowVector3::new(1.0, -1.0, keyframe.timing_error_s(&self.rig)) / keyframe.stamp.sigma_s;
+        self.system.add_rows(&row, &[layout.lag(index), layout.time_offset(), layout.error()]);
+    }
+
+    /// The IMU's term from the keyframe before `index` to it.
+    pub(super) fn add_inertial_term(&mut self, index: usize) {
+        let Some(term) = &self.keyframes[index].inertial else { return };
+        let rows = term.linearize(&self.keyframes[index - 1].state, &self.keyframes[index].state);
+        let states = [self.layout.state(index - 1), self.layout.state(index)];
+        let variable = |column: usize| *states.as_flattened().get(column).unwrap_or(&self.layout.error());
+        self.system.add_rows(&rows, &std::array::from_fn(variable));
+    }
+
+    /// Moves all but the landmarks by `share` of the step.
+    fn move_states(&mut self, share: f64) {
+        let (layout, step) = (self.layout, &mut self.scratch);
+        step.clear();
+        step.extend(self.step.iter().map(|change| change * share));
+        let calibration = step[layout.time_offset()..].iter_mut().zip(&self.rig_sigmas);
+        calibration.filter(|(_, sigma)| **sigma == 0.0).for_each(|(change, _)| *change = 0.0);
+
+        self.prior.follow(step);
+        for (index, keyframe) in self.keyframes.iter_mut().enumerate() {
+            keyframe.state = keyframe.state.adjusted(&layout.state(index).map(|variable| step[variable]).into());
+            keyframe.lag_s += step[layout.lag(index)];
+        }
+        self.rig.time_offset_s += step[layout.time_offset()];
+        self.rig.adjust(&SVector::from_column_slice(&step[layout.rig()..]));
+    }
+
+    fn move_landmarks(&mut self) {
+        for (index, step, variance) in self.schur.back_substitute(&self.step) {
+            let landmark = &mut self.landmarks[index];
+            landmark.point.adjust(&step);
+            landmark.set_variance(variance, self.nearness);
+            if landmark.resolved {
+                landmark.guess = landmark.point.inverse_distance;
+            }
+        }
+    }
+}
