@@ -2,6 +2,13 @@
 
 #![warn(missing_docs)]
 
+macro_rules! tune {
+    ($name:ident, $default:expr) => {{
+        static VALUE: std::sync::OnceLock<f64> = std::sync::OnceLock::new();
+        *VALUE.get_or_init(|| std::env::var(concat!("T_", stringify!($name))).map_or($default, |v| v.parse().unwrap()))
+    }};
+}
+
 mod geometry;
 mod inertial;
 mod odometry;
@@ -10,7 +17,8 @@ mod vision;
 
 pub use geometry::{Intrinsics, Lens};
 pub use inertial::ImuNoise;
+pub use odometry::{LimitedReason, TrackingState, WindowSize};
 pub use session::{
-    Calibration, CameraCalibration, CameraImage, Config, Error, Frame, LimitedReason, Pose,
-    Session, Statistics, TrackingState, Uncertainty,
+    Calibration, CameraCalibration, CameraImage, Config, Error, Frame, Mode, Pose,
+    Session, Statistics, Uncertainty,
 };

@@ -40,6 +40,11 @@ impl ImuHistory {
         self.streams[sensor as usize].push(stamp_ns, value)
     }
 
+    /// Takes a snapshot of `other`, without allocating.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.streams.iter_mut().zip(&other.streams).for_each(|(own, other)| own.copy_from(other));
+    }
+
     pub fn clear(&mut self) {
         self.streams.iter_mut().for_each(Stream::clear);
     }

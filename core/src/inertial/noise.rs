@@ -14,6 +14,17 @@ pub struct ImuNoise {
 }
 
 impl ImuNoise {
+    /// Data sheets and bench tests describe a sensor at rest and at one temperature. In a moving
+    /// device none does better than these floors.
+    pub(crate) fn in_motion(&self) -> Self {
+        Self {
+            gyroscope_noise_density: self.gyroscope_noise_density.max(tune!(GN, 1.5e-4)),
+            gyroscope_random_walk: self.gyroscope_random_walk.max(tune!(GW, 2e-5)),
+            accelerometer_noise_density: self.accelerometer_noise_density.max(tune!(AN, 2e-3)),
+            accelerometer_random_walk: self.accelerometer_random_walk.max(tune!(AW, 8e-4)),
+        }
+    }
+
     /// A typical phone's.
     pub const PHONE: Self = Self {
         gyroscope_noise_density: 2e-4,

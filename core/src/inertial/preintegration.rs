@@ -90,7 +90,7 @@ impl Preintegration {
     fn add_noise(&mut self, dt: f64, rate: &Vec3, gap_s: f64, noise: &ImuNoise) {
         let unseen = |change: f64| (change * gap_s).powi(2) * gap_s;
         let gyroscope = noise.gyroscope_noise_density.powi(2)
-            + RATE_ERROR_SHARE.powi(2) * rate.norm_squared()
+            + tune!(RATEERR, RATE_ERROR_SHARE).powi(2) * rate.norm_squared()
             + unseen(UNSEEN_RATE_CHANGE);
         let accelerometer = noise.accelerometer_noise_density.powi(2) + unseen(UNSEEN_FORCE_CHANGE);
         for axis in 0..3 {

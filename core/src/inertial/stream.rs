@@ -4,10 +4,14 @@ use std::collections::VecDeque;
 
 use crate::geometry::Vec3;
 
-/// Eight seconds at 1 kHz: more than initialisation or any one interval looks back.
-const CAPACITY: usize = 8192;
+/// Four seconds at 1 kHz: more than initialisation or any one interval looks back.
+const CAPACITY: usize = 4096;
 /// How many newer samples may overtake one before it is of no more use.
 const MAX_OVERTAKEN: usize = 64;
+/// A sample this far behind the newest contradicts it. After this many in a row, it is the newest
+/// that was wrong, or the clock was set back.
+const CONTRADICTION_NS: i64 = 1_000_000_000;
+const MAX_CONTRADICTIONS: usize = 3;
 /// The cadence is measured again after this many samples, over at most `CADENCE_SPAN` of them.
 const CADENCE_EVERY: usize = 16;
 const CADENCE_SPAN: usize = 512;
@@ -43,6 +47,7 @@ pub struct Reading {
 pub struct Stream {
     samples: VecDeque<Sample>,
     received: usize,
+    contradictions: usize,
     period_ns: f64,
     /// The least time between two measurements.
     spacing_ns: i64,
@@ -52,10 +57,15 @@ impl Stream {
     pub fn new() -> Self {
         Self {
             samples: VecDeque::with_capacity(CAPACITY),
-            received: 0,
+            received: 0, contradictions: 0,
             period_ns: 1e7,
             spacing_ns: 1,
         }
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        self.samples.clone_from(&other.samples);
+        self.period_ns = other.period_ns;
     }
 
     pub fn clear(&mut self) {
@@ -68,6 +78,13 @@ impl Stream {
     }
 
     pub fn push(&mut self, stamp_ns: i64, value: Vec3) -> Arrival {
+        let contradicts = self.samples.back().is_some_and(|last| last.stamp_ns - stamp_ns > CONTRADICTION_NS);
+        self.contradictions = if contradicts { self.contradictions + 1 } else { 0 };
+        if self.contradictions >= MAX_CONTRADICTIONS {
+            self.samples.retain(|sample| sample.stamp_ns < stamp_ns);
+        } else if contradicts {
+            return Arrival::Dropped;
+        }
         let newest_first = || self.samples.iter().rev();
         let overtaken = newest_first().take_while(|sample| sample.stamp_ns > stamp_ns).count();
         let repeated = newest_first()
@@ -183,6 +200,16 @@ mod tests {
         for ms in 1000..1990 {
             assert!((value_at(&stream, ms * MS) - ms as f64).abs() < 0.7, "at {ms} ms");
         }
+    }
+
+    #[test]
+    fn one_stamp_from_the_future_does_not_block_the_stream() {
+        let mut stream = Stream::new();
+        for ms in [0, 10, 9_000_000, 30, 40, 50, 60] {
+            stream.push(ms * MS, ramp(ms));
+        }
+        assert_eq!(stream.span_ns(), Some((0, 60 * MS)));
+        assert_eq!(value_at(&stream, 30 * MS), 30.0);
     }
 
     #[test]

@@ -1,6 +1,25 @@
-//! Motion from tracks and the IMU.
+//! Motion from images and the IMU. The [`FrontEnd`] turns images into [`Tracks`]; the
+//! [`Estimator`] turns those into an [`Estimate`] and [`Guidance`] for the front end.
 
+mod bearings;
+mod estimator;
+mod follower;
+mod frame_clock;
+mod front_end;
+mod health;
 mod init;
+mod knowledge;
+mod models;
 mod rig;
+mod robust;
+mod startup;
+mod status;
+mod window;
 
-pub use rig::Rig;
+pub use estimator::{Estimate, Estimator};
+pub use frame_clock::{FrameClock, Stamp};
+pub use front_end::{FrontEnd, Guidance, Refocus, Tracks};
+pub use knowledge::Knowledge;
+pub use rig::{RIG_DRIFT, Rig, RigSigmas};
+pub use status::{LimitedReason, TrackingState};
+pub use window::{MAX_KEYFRAMES, WindowSize};

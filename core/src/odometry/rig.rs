@@ -4,6 +4,7 @@ use nalgebra::SVector;
 
 use super::models::RIG_SIZE;
 use crate::geometry::{Camera, Rigid, Vec2, so3};
+use crate::inertial::nanoseconds;
 
 /// Standard deviations of the time offset, then of the parameters of [`Rig::adjust`].
 pub type RigSigmas = [f64; 1 + RIG_SIZE];
@@ -26,6 +27,10 @@ pub struct Rig {
 }
 
 impl Rig {
+    pub fn imu_time_ns(&self, stamp_ns: i64) -> i64 {
+        stamp_ns + nanoseconds(self.time_offset_s)
+    }
+
     /// Moves the readout time, the camera's rotation and lever arm, and its intrinsics.
     pub fn adjust(&mut self, step: &SVector<f64, RIG_SIZE>) {
         let mount = &mut self.imu_from_camera;

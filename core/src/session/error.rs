@@ -12,4 +12,55 @@ pub enum Error {
         /// What it has to be.
         requirement: &'static str,
     },
+    /// A frame is not of the size that the session was built for.
+    #[error("the frame is {}x{}, but the calibration is for {}x{}", given.0, given.1, expected.0, expected.1)]
+    FrameSize {
+        /// The frame's width and height.
+        given: (u32, u32),
+        /// The calibration's.
+        expected: (u32, u32),
+    },
+    /// A frame's rows would overlap.
+    #[error("the row stride of {stride} bytes is less than the width of {width} pixels")]
+    Stride {
+        /// The frame's stride.
+        stride: u32,
+        /// The frame's width.
+        width: u32,
+    },
+    /// A frame's buffer ends before its last pixel.
+    #[error("the frame's buffer has {given} bytes, but its size and stride need {needed}")]
+    ShortBuffer {
+        /// The buffer's length.
+        given: u64,
+        /// `stride * (height - 1) + width`.
+        needed: u64,
+    },
+    /// A stamp is further from zero than any clock could be.
+    #[error("the stamp {timestamp_ns} is out of range: clocks must count nanoseconds")]
+    Timestamp {
+        /// The stamp at fault.
+        timestamp_ns: i64,
+    },
+    /// Frames and IMU samples are stamped on different clocks.
+    #[error("frames are stamped {frame_ahead_s:+.3} s from the IMU's samples: both must use the same clock")]
+    ClockMismatch {
+        /// The frame's stamp less the nearest sample's.
+        frame_ahead_s: f64,
+    },
+    /// The accelerometer does not measure gravity as 9.81.
+    #[error("wrong accelerometer unit: its mean magnitude is {magnitude:.2}, but it must be in m/s² and include gravity, not in g")]
+    AccelerometerUnit {
+        /// The mean magnitude of recent samples.
+        magnitude: f64,
+    },
+    /// The gyroscope reports turns that no sensor can measure, or that the camera does not see.
+    #[error("wrong gyroscope unit: it reads {rate:.1}, but rates must be in rad/s, not degrees")]
+    GyroscopeUnit {
+        /// The magnitude of the rate.
+        rate: f64,
+    },
+    /// The system refused a thread for live mode.
+    #[error("cannot start a tracking thread: {0}")]
+    Thread(std::io::ErrorKind),
 }

@@ -1,36 +1,7 @@
 //! What a session knows after a frame.
 
 use super::Pose;
-
-/// How far the pose can be trusted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum TrackingState {
-    /// There is no pose: the session is paused, or the IMU has not been heard from.
-    NotAvailable,
-    /// The orientation is known. The position is missing or of low quality.
-    Limited(LimitedReason),
-    /// The pose is good.
-    Tracking,
-}
-
-/// Why tracking is limited, and so what to ask of the user.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum LimitedReason {
-    /// The first frames are being gathered.
-    Initializing,
-    /// The device must move, not only turn, before distances can be measured.
-    NeedsMotion,
-    /// The device moves too fast for the camera.
-    ExcessiveMotion,
-    /// There is too little texture in view.
-    InsufficientFeatures,
-    /// The image is too dark, or the lens is covered.
-    InsufficientLight,
-    /// Tracking was lost, and the world frame has not been found again.
-    Relocalizing,
-}
+use crate::odometry::{Estimate, TrackingState};
 
 /// The result of one camera frame.
 #[derive(Clone, Debug, PartialEq)]
@@ -42,4 +13,25 @@ pub struct Frame {
     pub state: TrackingState,
     /// The IMU's pose in a world whose z is up; `None` while the position is unknown.
     pub world_from_imu: Option<Pose>,
+    /// That pose's rotation, `[x, y, z, w]`, which is known from the first frame.
+    pub orientation: Option<[f64; 4]>,
+    /// The standard deviation of distances, as a share of them; `None` until they are measured.
+    pub scale_sigma: Option<f64>,
+}
+
+impl Frame {
+    pub(super) fn unavailable(timestamp_ns: i64) -> Self {
+        Self { timestamp_ns, state: TrackingState::NotAvailable, world_from_imu: None, orientation: None, scale_sigma: None }
+    }
+
+    pub(super) fn from_estimate(estimate: &Estimate) -> Self {
+        let pose = Pose::from_rigid(&estimate.state.world_from_imu());
+        Self {
+            timestamp_ns: estimate.state.time_ns,
+            state: estimate.status,
+            world_from_imu: estimate.has_position.then_some(pose),
+            orientation: Some(pose.rotation),
+            scale_sigma: estimate.scale_sigma,
+        }
+    }
 }

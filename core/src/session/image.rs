@@ -1,6 +1,8 @@
 //! A camera frame on its way in.
 
+use super::{CameraCalibration, Error};
 use crate::geometry::Intrinsics;
+use crate::vision::Luma;
 
 /// A borrowed 8-bit luma plane, with what the platform knows about its capture.
 #[derive(Clone, Copy, Debug)]
@@ -26,5 +28,21 @@ impl<'a> CameraImage<'a> {
     /// A frame with no metadata.
     pub fn new(timestamp_ns: i64, luma: &'a [u8], width: u32, height: u32, stride: u32) -> Self {
         Self { timestamp_ns, luma, width, height, stride, exposure_ns: None, intrinsics: None }
+    }
+
+    /// The pixels, once they are known to be whole and of `camera`'s size.
+    pub(crate) fn luma_for(&self, camera: &CameraCalibration) -> Result<Luma<'a>, Error> {
+        let &Self { luma, width, height, stride, .. } = self;
+        if (width, height) != (camera.width, camera.height) {
+            return Err(Error::FrameSize { given: (width, height), expected: (camera.width, camera.height) });
+        }
+        if stride < width {
+            return Err(Error::Stride { stride, width });
+        }
+        let needed = u64::from(stride) * u64::from(height.saturating_sub(1)) + u64::from(width);
+        if (luma.len() as u64) < needed {
+            return Err(Error::ShortBuffer { given: luma.len() as u64, needed });
+        }
+        Ok(Luma { pixels: luma, width: width as usize, height: height as usize, stride: stride as usize })
     }
 }

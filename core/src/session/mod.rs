@@ -2,64 +2,207 @@
 
 mod calibration;
 mod config;
+mod engine;
 mod error;
 mod frame;
+mod frame_gate;
 mod image;
+mod live;
+mod optics;
 mod pose;
+mod sensor_gate;
+mod stages;
 mod statistics;
 
 pub use calibration::{Calibration, CameraCalibration, Uncertainty};
-pub use config::Config;
+pub use config::{Config, Mode};
 pub use error::Error;
-pub use frame::{Frame, LimitedReason, TrackingState};
+pub use frame::Frame;
 pub use image::CameraImage;
 pub use pose::Pose;
 pub use statistics::Statistics;
 
-/// Tracks one device, on the caller's thread.
+use self::engine::Engine;
+use self::frame_gate::{Break, FrameGate, Verdict};
+use self::optics::Optics;
+use self::sensor_gate::{SensorGate, check_stamp};
+use self::stages::{Capture, lock};
+use crate::inertial::{Sensor, nanoseconds};
+use crate::odometry::{Estimate, Knowledge};
+
+/// A pose is predicted at most this far from the newest frame; further, it would be a guess.
+const MAX_PREDICTION_NS: u64 = 500_000_000;
+/// A frame cannot arrive before its last row is exposed, and it takes about this long after.
+const DELIVERY_S: f64 = 0.01;
+
+/// Tracks one device: push IMU samples and camera frames in, take poses out.
+///
+/// Stamps are nanoseconds on one clock, whose origin does not matter.
 pub struct Session {
     config: Config,
+    optics: Optics,
+    sensors: SensorGate,
+    frames: FrameGate,
+    engine: Engine,
+    /// Frames that entered the pipeline, and how many of them no longer describe the present.
+    submitted: u64,
+    outdated: u64,
+    is_paused: bool,
+    /// The counters of the gates; the pipeline keeps its own.
+    counts: Statistics,
     frame: Frame,
 }
 
 impl Session {
     /// Builds a session and allocates all that tracking will need.
     pub fn new(config: Config) -> Result<Self, Error> {
-        let state = TrackingState::NotAvailable;
-        Ok(Self { config, frame: Frame { timestamp_ns: 0, state, world_from_imu: None } })
+        config.validate()?;
+        let optics = Optics::new(&config.calibration.camera);
+        Ok(Self {
+            engine: Engine::new(&config, optics.knowledge(&config.calibration.camera))?,
+            config,
+            optics,
+            sensors: SensorGate::default(),
+            frames: FrameGate::default(),
+            submitted: 0,
+            outdated: 0,
+            is_paused: false,
+            counts: Statistics::default(),
+            frame: Frame::unavailable(0),
+        })
     }
 
     /// Adds an angular rate in rad/s.
-    pub fn push_gyroscope(&mut self, _timestamp_ns: i64, _rate: [f64; 3]) -> Result<(), Error> {
-        Ok(())
+    pub fn push_gyroscope(&mut self, timestamp_ns: i64, rate: [f64; 3]) -> Result<(), Error> {
+        self.push_sample(Sensor::Gyroscope, timestamp_ns, rate)
     }
 
     /// Adds a specific force in m/s²: +9.81 on the upward axis at rest.
-    pub fn push_accelerometer(
-        &mut self,
-        _timestamp_ns: i64,
-        _force: [f64; 3],
-    ) -> Result<(), Error> {
-        Ok(())
+    pub fn push_accelerometer(&mut self, timestamp_ns: i64, force: [f64; 3]) -> Result<(), Error> {
+        self.push_sample(Sensor::Accelerometer, timestamp_ns, force)
     }
 
-    /// How far past a frame's stamp its exposure ends. A replay pushes IMU samples that far first.
+    fn push_sample(&mut self, sensor: Sensor, timestamp_ns: i64, value: [f64; 3]) -> Result<(), Error> {
+        if self.is_paused {
+            return Ok(());
+        }
+        let imu = &mut lock(&self.engine.exchange.imu);
+        self.sensors.admit(sensor, timestamp_ns, value.into(), imu, &mut self.counts)
+    }
+
+    /// How long after its stamp a frame reaches an app. A replay pushes IMU samples that far first.
     pub fn imu_lead_ns(&self) -> i64 {
-        0
+        let rig = lock(&self.engine.exchange.outcome).knowledge.rig;
+        nanoseconds(rig.time_offset_s.max(0.0) + rig.readout_s.abs() / 2.0 + DELIVERY_S)
     }
 
-    /// Tracks one frame.
-    pub fn push_frame(&mut self, _image: &CameraImage) -> Result<&Frame, Error> {
-        Ok(&self.frame)
+    /// Tracks a frame and returns the newest result: this frame's in replay, an earlier one's live.
+    ///
+    /// A frame that is repeated or out of order is dropped and counted, and its result in replay
+    /// is [`NotAvailable`](crate::TrackingState::NotAvailable).
+    pub fn push_frame(&mut self, image: &CameraImage) -> Result<&Frame, Error> {
+        let luma = image.luma_for(&self.config.calibration.camera)?;
+        check_stamp(image.timestamp_ns)?;
+        if self.is_paused {
+            return Ok(&self.frame);
+        }
+        let verdict = self.frames.admit(image, &lock(&self.engine.exchange.imu))?;
+        let Verdict::Track(stamp) = verdict else {
+            self.counts.dropped_frames += 1;
+            if matches!(verdict, Verdict::NoImu) || self.config.mode == Mode::Replay {
+                self.outdate(image.timestamp_ns);
+            }
+            return Ok(&self.frame);
+        };
+
+        let restart_from = self.adopt_first_intrinsics(image);
+        let refocus = self.optics.refocus(image.intrinsics);
+        if self.engine.submit(luma, Capture { number: self.submitted + 1, stamp, refocus, restart_from, after: self.frames.pending }) {
+            (self.submitted, self.frames.pending) = (self.submitted + 1, Break::None);
+        } else {
+            self.counts.dropped_frames += 1;
+        }
+        let fault = lock(&self.engine.exchange.outcome).fault.take();
+        fault.map_or_else(|| Ok(self.update()), Err)
+    }
+
+    /// Some platforms tell the intrinsics only with the frames.
+    fn adopt_first_intrinsics(&mut self, image: &CameraImage) -> Option<Knowledge> {
+        let camera = &mut self.config.calibration.camera;
+        if self.submitted > 0 || self.optics.is_credible(camera.intrinsics) || !self.optics.is_credible(image.intrinsics) {
+            return None;
+        }
+        camera.intrinsics = image.intrinsics;
+        Some(self.optics.knowledge(camera))
+    }
+
+    /// The newest result. In live mode, call it once for each frame that is drawn.
+    pub fn update(&mut self) -> &Frame {
+        if let Some(estimate) = self.estimate() {
+            self.frame = Frame::from_estimate(&estimate);
+        }
+        &self.frame
+    }
+
+    /// The IMU's pose carried from the newest frame to `timestamp_ns`, such as the next display
+    /// time, by the samples since. `None` with no position, or more than half a second away.
+    pub fn predict(&self, timestamp_ns: i64) -> Option<Pose> {
+        let Estimate { state, has_position, is_held, .. } = self.estimate()?;
+        if !has_position || timestamp_ns.abs_diff(state.time_ns) > MAX_PREDICTION_NS {
+            return None;
+        }
+        let mut predicted = state.propagated(&lock(&self.engine.exchange.imu), timestamp_ns);
+        if is_held {
+            predicted.position = state.position;
+        }
+        Some(Pose::from_rigid(&predicted.world_from_imu()))
+    }
+
+    fn estimate(&self) -> Option<Estimate> {
+        let (number, estimate) = lock(&self.engine.exchange.outcome).latest?;
+        (number > self.outdated).then_some(estimate)
+    }
+
+    fn outdate(&mut self, timestamp_ns: i64) {
+        (self.outdated, self.frame) = (self.submitted, Frame::unavailable(timestamp_ns));
+    }
+
+    /// Stops tracking, as when the app leaves the screen. Samples and frames are ignored.
+    pub fn pause(&mut self) {
+        self.is_paused = true;
+        self.frames.sever(Break::Interruption);
+        lock(&self.engine.exchange.imu).clear();
+        self.outdate(self.frame.timestamp_ns);
+    }
+
+    /// Goes on after [`Self::pause`]. The device may have moved, so tracking starts again.
+    pub fn resume(&mut self) {
+        self.is_paused = false;
+    }
+
+    /// Forgets the world and starts a new one where the device is. The calibration is kept.
+    pub fn reset(&mut self) {
+        self.frames.sever(Break::Reset);
+        self.outdate(self.frame.timestamp_ns);
     }
 
     /// The calibration as learnt so far, to pass to the next start.
     pub fn calibration(&self) -> Calibration {
-        self.config.calibration.clone()
+        let camera = self.optics.calibration(&lock(&self.engine.exchange.outcome).knowledge);
+        Calibration { camera, imu: self.config.calibration.imu }
     }
 
     /// Counters and timings.
     pub fn statistics(&self) -> Statistics {
-        Statistics::default()
+        let outcome = lock(&self.engine.exchange.outcome);
+        Statistics {
+            frames: outcome.frames,
+            tracked_frames: outcome.tracked_frames,
+            keyframes: outcome.keyframes,
+            resets: outcome.losses,
+            front_end_time: outcome.front_end_time,
+            estimation_time: outcome.estimation_time,
+            ..self.counts
+        }
     }
 }

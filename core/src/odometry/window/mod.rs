@@ -23,9 +23,9 @@ use self::quadratic::Quadratic;
 use self::schur::Schur;
 use super::models::{Point, Sightline, Viewpoint};
 use super::robust::PixelNoise;
-use super::{Rig, RigSigmas, Stamp};
+use super::{Knowledge, Rig, RigSigmas, Stamp};
 use crate::geometry::{Rigid, Vec3};
-use crate::inertial::{Bias, ImuHistory, ImuNoise, NavState};
+use crate::inertial::{ImuHistory, ImuNoise, NavState};
 use crate::vision::{Feature, FeatureId};
 
 pub const MAX_KEYFRAMES: usize = 24;
@@ -53,14 +53,6 @@ impl Default for WindowSize {
     fn default() -> Self {
         Self { keyframes: tune!(N, 14.0) as usize, mature: tune!(M, 11.0) as usize, fixed_basis: tune!(F, 0.0) as usize }
     }
-}
-
-/// What is believed of the biases before a window starts.
-#[derive(Clone, Copy, Debug)]
-pub struct BiasBelief {
-    pub mean: Bias,
-    pub gyroscope_sigma: f64,
-    pub accelerometer_sigma: f64,
 }
 
 pub struct Window {
@@ -114,7 +106,8 @@ impl Window {
     }
 
     /// Empties the window. The next keyframe added will be `first`, which fixes the world frame.
-    pub fn restart(&mut self, first: &NavState, biases: &BiasBelief, rig: Rig, rig_sigmas: RigSigmas) {
+    pub fn restart(&mut self, first: &NavState, knowledge: &Knowledge) {
+        let Knowledge { rig, rig_sigmas, bias, bias_sigmas } = *knowledge;
         (self.rig, self.rig_sigmas, self.nearness) = (rig, rig_sigmas, FIRST_NEARNESS);
         self.keyframes.clear();
         self.landmarks.clear();
@@ -125,11 +118,11 @@ impl Window {
         for variable in layout.pose(0) + 2..layout.lag(0) {
             prior.add_belief(variable, 0.0, GAUGE_SIGMA);
         }
-        let gyroscope = first.bias.gyroscope - biases.mean.gyroscope;
-        let accelerometer = first.bias.accelerometer - biases.mean.accelerometer;
+        let gyroscope = first.bias.gyroscope - bias.gyroscope;
+        let accelerometer = first.bias.accelerometer - bias.accelerometer;
         for axis in 0..3 {
-            prior.add_belief(layout.motion(0) + 3 + axis, gyroscope[axis], biases.gyroscope_sigma);
-            prior.add_belief(layout.motion(0) + 6 + axis, accelerometer[axis], biases.accelerometer_sigma);
+            prior.add_belief(layout.motion(0) + 3 + axis, gyroscope[axis], bias_sigmas[0]);
+            prior.add_belief(layout.motion(0) + 6 + axis, accelerometer[axis], bias_sigmas[1]);
         }
         for (index, sigma) in rig_sigmas.iter().enumerate() {
             // A locked parameter gets a belief that no data can outweigh.
@@ -191,6 +184,11 @@ impl Window {
 
     pub fn keyframes(&self) -> &[Keyframe] {
         &self.keyframes
+    }
+
+    /// The window must not be empty.
+    pub fn newest(&self) -> &Keyframe {
+        &self.keyframes[self.keyframes.len() - 1]
     }
 
     pub fn landmark(&self, id: FeatureId) -> Option<&Landmark> {

@@ -66,7 +66,7 @@ impl Window {
 
     /// Sets the noise scale from the errors as they are, and returns their median in pixels.
     /// A solve that starts far off is robust only at the scale of its present errors.
-    pub fn fit_pixel_noise(&mut self) -> f64 {
+    pub(super) fn fit_pixel_noise(&mut self) -> f64 {
         self.prepare_viewpoints();
         let mut median_of = |in_sigmas: bool| {
             self.scratch.clear();

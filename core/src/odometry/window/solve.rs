@@ -5,13 +5,33 @@ use nalgebra::{RowVector3, SVector};
 use super::schur::{Scene, Share};
 use super::{Landmark, Singular, Window};
 use crate::inertial::ImuHistory;
+use crate::odometry::robust::PixelNoise;
 
 /// A step that saves less chi-square than this was so short that the next would change nothing.
 const CONVERGED_SAVING: f64 = 50.0;
 /// The Jacobians leave out a little, so the cost may rise by this much near its minimum.
 const TOLERATED_RISE: f64 = 10.0;
+/// From a rough seed: rounds of tightening the robust loss, and iterations in each.
+const SEED_ROUNDS: usize = 3;
+const SEED_ITERATIONS: usize = 4;
 
 impl Window {
+    /// Solves from a rough seed, and returns the median error in pixels.
+    pub fn converge(&mut self, imu: &ImuHistory) -> Result<f64, Singular> {
+        self.pixel_noise = PixelNoise { scale: 1.0 };
+        self.triangulate_all();
+        let mut error_px = self.fit_pixel_noise();
+        for _ in 0..SEED_ROUNDS {
+            let before_px = error_px;
+            self.solve(imu, SEED_ITERATIONS)?;
+            error_px = self.fit_pixel_noise();
+            if error_px > 0.9 * before_px {
+                break;
+            }
+        }
+        Ok(error_px)
+    }
+
     /// Moves every state towards the minimum of prior + IMU + reprojection cost.
     pub fn solve(&mut self, imu: &ImuHistory, max_iterations: usize) -> Result<(), Singular> {
         self.triangulate();
@@ -45,7 +65,7 @@ impl Window {
         for landmark in &mut self.landmarks {
             if landmark.resolved {
                 landmark.guess = landmark.point.inverse_distance;
-            } else if landmark.observations.len() > 1 && (landmark.seen_in(newest).is_some() || landmark.variance >= landmark.guess.powi(2)) {
+            } else if landmark.observations.len() > 1 && landmark.seen_in(newest).is_some() {
                 landmark.triangulate(&self.viewpoints, self.pixel_noise.effective_scale(), self.nearness);
             }
         }

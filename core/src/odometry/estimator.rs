@@ -1,0 +1,208 @@
+//! From tracks and the IMU to a pose: starting, running, losing track and starting again.
+
+use super::follower::Follower;
+use super::health::{Health, Lost};
+use super::startup::{Attitude, Startup};
+use super::window::{Window, WindowSize};
+use super::{Guidance, Knowledge, TrackingState, Tracks};
+use crate::geometry::{Vec3, rigid, so3};
+use crate::inertial::{ImuHistory, ImuNoise, NavState, nanoseconds};
+use crate::vision::FeatureId;
+
+/// Gauss-Newton starts from the follower's pose, so it seldom needs more than one step.
+const MAX_ITERATIONS: usize = 4;
+/// States are at least this far apart, whatever happens to the time offset.
+const MIN_STEP_NS: i64 = 100_000;
+/// How long the IMU alone can link a new start to the last known position.
+const MAX_BRIDGE_NS: i64 = 3_000_000_000;
+/// At rest the reported pose is frozen until the estimate is this far from it: m, rad.
+const REST_TOLERANCE: (f64, f64) = (0.01, 0.004);
+
+/// The result of one frame.
+#[derive(Clone, Copy, Debug)]
+pub struct Estimate {
+    /// At the middle of the exposure. With no position, only time, rotation and biases hold.
+    pub state: NavState,
+    pub has_position: bool,
+    /// The position is not expected to change until the next frame.
+    pub is_held: bool,
+    pub status: TrackingState,
+    pub scale_sigma: Option<f64>,
+}
+
+/// The last position that was trusted, which the next start is attached to.
+#[derive(Clone, Copy, Default)]
+struct Whereabouts {
+    position: Vec3,
+    time_ns: Option<i64>,
+}
+
+struct Running {
+    follower: Follower,
+    health: Health,
+    /// What this run started from.
+    prior_knowledge: Knowledge,
+    frozen: Option<NavState>,
+}
+
+pub struct Estimator {
+    given: Knowledge,
+    knowledge: Knowledge,
+    imu_noise: ImuNoise,
+    startup: Startup,
+    window: Window,
+    running: Option<Running>,
+    attitude: Option<Attitude>,
+    whereabouts: Whereabouts,
+    /// This world frame has had a running estimate, which a new start will not quite agree with.
+    has_run: bool,
+    losses: u64,
+}
+
+impl Estimator {
+    pub fn new(size: WindowSize, max_features: usize, given: Knowledge, imu_noise: ImuNoise) -> Self {
+        Self {
+            given,
+            knowledge: given,
+            imu_noise,
+            startup: Startup::new(size.keyframes, max_features, imu_noise),
+            window: Window::new(size, max_features, given.rig, imu_noise),
+            running: None,
+            attitude: None,
+            whereabouts: Whereabouts::default(),
+            has_run: false,
+            losses: 0,
+        }
+    }
+
+    pub fn process(&mut self, tracks: &Tracks, imu: &ImuHistory) -> Estimate {
+        if let Some(mut running) = self.running.take() {
+            match self.track(&mut running, tracks, imu) {
+                Ok(()) => return self.report(running, tracks, imu),
+                Err(Lost) => self.lose(),
+            }
+        }
+        self.start(tracks, imu)
+    }
+
+    fn track(&mut self, running: &mut Running, tracks: &Tracks, imu: &ImuHistory) -> Result<(), Lost> {
+        let Running { follower, health, .. } = running;
+        let time_ns = self.window.rig().imu_time_ns(tracks.stamp.ns).max(follower.state.time_ns + MIN_STEP_NS);
+        follower.predict(time_ns, tracks.stamp.sigma_s, imu, &self.imu_noise);
+        health.note_frame(time_ns, follower.correct(tracks, &self.window, imu))?;
+        if tracks.is_keyframe {
+            self.window.slide();
+            self.window.add_keyframe(tracks.stamp, follower.state, &tracks.features, imu);
+            self.window.solve(imu, tune!(ITER, MAX_ITERATIONS as f64) as usize).map_err(|_| Lost)?;
+            let fit = self.window.reject_outliers();
+            health.note_keyframe(&mut self.window, fit, tracks)?;
+            if std::env::var_os("DBG").is_some() { let k = self.window.newest().state; eprintln!("kf {:.2} n {} feat {} {fit:?} noise {:.2} {health:.3?} v {:.2} ba {:.3?} bg {:.4?} off {:.4} ro {:.4} f {:.1}", (k.time_ns % 1_000_000_000_000) as f64 * 1e-9, self.window.keyframes().len(), tracks.features.len(), self.window.pixel_noise().scale, k.velocity.norm(), k.bias.accelerometer.as_slice(), k.bias.gyroscope.as_slice(), self.window.rig().time_offset_s, self.window.rig().readout_s, self.window.rig().camera.focal()); }
+            *follower = Follower::new(self.window.newest().state, self.window.newest().lag_s);
+            if health.state(time_ns, tracks) == TrackingState::Tracking {
+                self.knowledge = running.prior_knowledge.refined_by(&mut self.window);
+            }
+        }
+        Ok(())
+    }
+
+    fn report(&mut self, mut running: Running, tracks: &Tracks, imu: &ImuHistory) -> Estimate {
+        let Follower { state, lag_s, .. } = running.follower;
+        let mut state = state.propagated(imu, state.time_ns + nanoseconds(lag_s.clamp(-0.1, 0.1)));
+        let near = |frozen: &NavState| {
+            (frozen.position - state.position).norm() < REST_TOLERANCE.0 && frozen.rotation.angle_to(&state.rotation) < REST_TOLERANCE.1
+        };
+        running.frozen = tracks.is_still.then(|| running.frozen.filter(near).unwrap_or(state));
+        if let Some(frozen) = running.frozen {
+            state = NavState { rotation: frozen.rotation, position: frozen.position, velocity: Vec3::zeros(), ..state };
+        }
+        let (status, scale_sigma) = (running.health.state(state.time_ns, tracks), Some(running.health.scale_sigma));
+        self.attitude = Some(Attitude::known(state.time_ns, state.rotation));
+        if status == TrackingState::Tracking {
+            self.whereabouts = Whereabouts { position: state.position, time_ns: Some(state.time_ns) };
+        }
+        self.running = Some(running);
+        Estimate { state, has_position: true, is_held: tracks.is_still, status, scale_sigma }
+    }
+
+    fn start(&mut self, tracks: &Tracks, imu: &ImuHistory) -> Estimate {
+        let time_ns = self.knowledge.rig.imu_time_ns(tracks.stamp.ns);
+        let is_held = self.startup.observe(tracks, imu, &mut self.knowledge);
+        let attitude = self.attitude.get_or_insert_with(|| Attitude::from_gravity(time_ns, imu));
+        attitude.advance(time_ns, imu, &self.knowledge.bias.gyroscope);
+        let (mut attitude, position) = (*attitude, self.whereabouts.position);
+        if is_held {
+            self.whereabouts.time_ns = Some(time_ns);
+        }
+        if tracks.is_keyframe && !is_held && self.startup.try_start(&mut self.window, imu, &self.knowledge) {
+            attitude.advance(self.window.newest().state.time_ns, imu, &self.knowledge.bias.gyroscope);
+            let running = self.begin_running(&attitude, imu);
+            return self.report(running, tracks, imu);
+        }
+        let state = NavState { time_ns, rotation: attitude.world_from_imu, position, velocity: Vec3::zeros(), bias: self.knowledge.bias };
+        let status = TrackingState::Limited(self.startup.reason(tracks));
+        // After a loss the last position is only a guess, however still the device is now.
+        Estimate { state, has_position: is_held && !self.has_run, is_held: true, status, scale_sigma: None }
+    }
+
+    /// Turns and shifts a fresh window so that it carries on from the poses reported before.
+    fn begin_running(&mut self, attitude: &Attitude, imu: &ImuHistory) -> Running {
+        let first = self.window.keyframes()[0].state;
+        let bridged = |&time_ns: &i64| first.time_ns - time_ns < MAX_BRIDGE_NS && imu.covers(time_ns, time_ns);
+        let anchor = first.propagated(imu, self.whereabouts.time_ns.filter(bridged).unwrap_or(first.time_ns));
+        let heading = so3::yaw_part(&(attitude.world_from_imu * self.window.newest().state.rotation.inverse()));
+        let scale_sigma = self.window.scale_sigma().unwrap_or_default();
+        let prior_knowledge = self.knowledge;
+        self.knowledge = prior_knowledge.refined_by(&mut self.window);
+        self.window.move_world(&rigid(heading, self.whereabouts.position - heading * anchor.position));
+
+        self.has_run = true;
+        let newest = self.window.newest();
+        let health = Health::new(newest.state.time_ns, scale_sigma);
+        Running { follower: Follower::new(newest.state, newest.lag_s), health, prior_knowledge, frozen: None }
+    }
+
+    /// What the run learnt may be what broke it, so only the time offset is kept as it is.
+    fn lose(&mut self) {
+        self.losses += 1;
+        self.knowledge.rig_sigmas = self.given.rig_sigmas;
+        self.knowledge.bias_sigmas = self.given.bias_sigmas;
+        self.knowledge.bias.accelerometer = Vec3::zeros();
+        self.startup.reset();
+    }
+
+    /// The sensors were off for a while. Tracking starts again from the last known place.
+    pub fn interrupt(&mut self) {
+        self.losses += u64::from(self.running.take().is_some());
+        self.whereabouts.time_ns = None;
+        self.startup.reset();
+    }
+
+    /// Starts a new world frame. The calibration is kept.
+    pub fn reset(&mut self) {
+        self.interrupt();
+        (self.attitude, self.whereabouts, self.has_run) = (None, Whereabouts::default(), false);
+    }
+
+    /// Replaces the calibration that the estimator was built with, before its first frame.
+    pub fn adopt(&mut self, given: Knowledge) {
+        (self.given, self.knowledge) = (given, given);
+    }
+
+    /// Times that a running estimate was given up.
+    pub fn losses(&self) -> u64 {
+        self.losses
+    }
+
+    pub fn knowledge(&self) -> &Knowledge {
+        &self.knowledge
+    }
+
+    pub fn guidance(&self) -> Guidance {
+        self.knowledge.guidance(self.running.is_none())
+    }
+
+    /// The tracks that the last keyframe found wrong, sorted.
+    pub fn rejected(&self) -> &[FeatureId] {
+        if self.running.is_some() { self.window.rejected() } else { &[] }
+    }
+}

@@ -1,0 +1,107 @@
+//! The pose between keyframes: a small Kalman filter against the window's landmarks, held fixed.
+
+use nalgebra::{Matrix2, Matrix3x2, SMatrix, SVector};
+
+use super::Tracks;
+use super::models::{POSE_SIZE, Viewpoint};
+use super::robust::cauchy;
+use super::window::Window;
+use crate::geometry::{Mat3, so3};
+use crate::inertial::{ImuHistory, ImuNoise, LocalMotion, NavState, Preintegration};
+
+/// Rotation, position, lag, velocity: the reprojection's pose, then what only the IMU involves.
+type Covariance = SMatrix<f64, 10, 10>;
+const LAG: usize = 6;
+const VELOCITY: usize = 7;
+
+/// A keyframe's state against its own landmarks, which is all that matters here: rad, m, m/s.
+const KEYFRAME_SIGMAS: [f64; 3] = [2e-4, 5e-4, 0.01];
+/// Errors are first judged this much more leniently, as they still hold the prediction's.
+const LENIENCIES: [f64; 2] = [5.0, 1.0];
+/// A track agrees with the pose when its error is within this many sigmas.
+const INLIER_SIGMAS: f64 = 4.0;
+
+pub struct Follower {
+    /// At the frame's stamp plus the time offset.
+    pub state: NavState,
+    /// From there to the middle of the exposure.
+    pub lag_s: f64,
+    covariance: Covariance,
+}
+
+impl Follower {
+    pub fn new(state: NavState, lag_s: f64) -> Self {
+        let [rotation, position, velocity] = KEYFRAME_SIGMAS;
+        let sigma = |row| if row < 3 { rotation } else if row < LAG { position } else { velocity };
+        Self { state, lag_s, covariance: Covariance::from_diagonal(&SVector::from_fn(|row, _| sigma(row) * sigma(row))) }
+    }
+
+    pub fn predict(&mut self, time_ns: i64, stamp_sigma_s: f64, imu: &ImuHistory, noise: &ImuNoise) {
+        let sum = Preintegration::new(imu, self.state.time_ns, time_ns, self.state.bias, noise);
+        let before = so3::matrix(&self.state.rotation);
+        self.state = sum.predict(&self.state);
+
+        let mut transition = Covariance::identity();
+        transition.fixed_view_mut::<3, 3>(3, 0).copy_from(&-so3::skew(&(before * sum.delta.position)));
+        transition.fixed_view_mut::<3, 3>(3, VELOCITY).copy_from(&(Mat3::identity() * sum.duration_s()));
+        transition.fixed_view_mut::<3, 3>(VELOCITY, 0).copy_from(&-so3::skew(&(before * sum.delta.velocity)));
+        transition[(LAG, LAG)] = 0.0;
+        let mut into_world = SMatrix::<f64, 10, 9>::zeros();
+        into_world.fixed_view_mut::<3, 3>(0, 0).copy_from(&so3::matrix(&self.state.rotation));
+        into_world.fixed_view_mut::<3, 3>(3, 3).copy_from(&before);
+        into_world.fixed_view_mut::<3, 3>(VELOCITY, 6).copy_from(&before);
+
+        self.covariance = transition * self.covariance * transition.transpose() + into_world * sum.covariance * into_world.transpose();
+        (self.lag_s, self.covariance[(LAG, LAG)]) = (0.0, stamp_sigma_s * stamp_sigma_s);
+    }
+
+    /// Corrects the prediction by the tracks, and returns how many agree with the result.
+    pub fn correct(&mut self, tracks: &Tracks, window: &Window, imu: &ImuHistory) -> usize {
+        let Some(prior) = self.covariance.cholesky().map(|factor| factor.inverse()) else { return 0 };
+        let (predicted, motion) = (self.state, LocalMotion::new(imu, &self.state));
+        let (mut change, mut inliers) = (SVector::<f64, 10>::zeros(), 0);
+        for leniency in LENIENCIES {
+            let viewpoint = Viewpoint::new(&self.state, self.lag_s, &motion, window.rig());
+            let seen = PoseEquations::new(&viewpoint, tracks, window, leniency);
+            let information = prior + seen.information.fixed_resize(0.0);
+            let Some(factor) = information.cholesky() else { return 0 };
+            change -= factor.solve(&(prior * change + seen.gradient.fixed_resize(0.0)));
+
+            let step = |row, _| match row {
+                0..LAG => change[row],
+                LAG..9 => change[row + 1],
+                _ => 0.0,
+            };
+            self.state = predicted.adjusted(&SVector::from_fn(step));
+            (self.lag_s, self.covariance, inliers) = (change[LAG], factor.inverse(), seen.inliers);
+        }
+        inliers
+    }
+}
+
+#[derive(Default)]
+struct PoseEquations {
+    information: SMatrix<f64, POSE_SIZE, POSE_SIZE>,
+    gradient: SVector<f64, POSE_SIZE>,
+    inliers: usize,
+}
+
+impl PoseEquations {
+    fn new(viewpoint: &Viewpoint, tracks: &Tracks, window: &Window, leniency: f64) -> Self {
+        let (mut sum, scale) = (Self::default(), window.pixel_noise().effective_scale());
+        for feature in &tracks.features {
+            let Some(landmark) = window.landmark(feature.id) else { continue };
+            let Some(seen) = viewpoint.linearize(&landmark.point, &Matrix3x2::zeros(), &feature.pixel) else { continue };
+            // An uncertain depth blurs the landmark along its epipolar line.
+            let (variance, along) = ((Window::floored(feature.sigma_px) * scale).powi(2), seen.by_point.column(2));
+            let blur = landmark.variance / (variance + landmark.variance * along.norm_squared());
+            let information = (Matrix2::identity() - along * along.transpose() * blur) / variance;
+            let chi_squared = seen.error.dot(&(information * seen.error));
+            let weighted = seen.by_pose.tr_mul(&(information * cauchy(chi_squared / leniency.powi(2)).1));
+            sum.information += weighted * seen.by_pose;
+            sum.gradient += weighted * seen.error;
+            sum.inliers += usize::from(chi_squared < INLIER_SIGMAS * INLIER_SIGMAS);
+        }
+        sum
+    }
+}

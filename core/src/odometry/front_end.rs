@@ -1,0 +1,199 @@
+//! From an image to tracks, and the choice of keyframes.
+
+use super::bearings::Bearings;
+use super::{Rig, Stamp};
+use crate::geometry::{Camera, EpipolarCheck, Intrinsics, Quat, Vec2, Vec3, median};
+use crate::inertial::{ImuHistory, seconds};
+use crate::vision::{Feature, FeatureId, Luma, Tracker};
+
+/// Keyframes come no faster than this, which bounds the cost: three frames at 30 Hz, two at 20.
+const MIN_KEYFRAME_INTERVAL_S: f64 = 0.088;
+/// And no slower than this, so that the IMU's drift between them stays small.
+const MAX_KEYFRAME_INTERVAL_S: f64 = 0.32;
+/// Median parallax, with the gyroscope's rotation removed, that makes a keyframe.
+const KEYFRAME_PARALLAX_RAD: f64 = 0.06;
+/// So does the loss of this share of the last keyframe's tracks.
+const KEYFRAME_LOSS: f64 = 0.25;
+/// With fewer tracks than this, new ones are sought as often as possible.
+const FEW_TRACKS: usize = 15;
+/// The image is still while the median track stays this near its place in the last keyframe.
+const STILL_PX: f64 = 0.2;
+const EPIPOLAR_THRESHOLD_PX: f64 = 3.0;
+/// When more tracks than this fail the epipolar check, the majority may be a moving object, and
+/// a running estimator is the better judge: it has the IMU.
+const MAX_EPIPOLAR_LOSS: f64 = 0.15;
+
+/// What the front end learns from the estimator.
+#[derive(Clone, Copy, Debug)]
+pub struct Guidance {
+    pub rig: Rig,
+    pub gyroscope_bias: Vec3,
+    /// The estimator is not running yet, and wants keyframes as often as it can have them.
+    pub starting: bool,
+}
+
+/// A frame's intrinsics and the nominal ones that its pixels are converted to.
+#[derive(Clone, Copy, Debug)]
+pub struct Refocus {
+    pub actual: Intrinsics,
+    pub nominal: Intrinsics,
+}
+
+impl Refocus {
+    fn apply(&self, pixel: &Vec2) -> Vec2 {
+        let Self { actual: from, nominal: to } = self;
+        Vec2::new((pixel.x - from.cx) * to.fx / from.fx + to.cx, (pixel.y - from.cy) * to.fy / from.fy + to.cy)
+    }
+}
+
+/// All that the estimator is told of one frame.
+#[derive(Clone, Debug)]
+pub struct Tracks {
+    pub stamp: Stamp,
+    /// Sorted by id.
+    pub features: Vec<Feature>,
+    pub is_keyframe: bool,
+    /// Nothing in the image has moved for a whole keyframe interval.
+    pub is_still: bool,
+    /// Mean luma, 0 to 255.
+    pub brightness: f64,
+    /// Since the last keyframe: the gyroscope's mean rate, and the median track's. In rad/s.
+    pub gyroscope_rate: f64,
+    pub image_rate: Option<f64>,
+}
+
+impl Tracks {
+    pub fn with_capacity(max_features: usize) -> Self {
+        let (stamp, features) = (Stamp::default(), Vec::with_capacity(max_features));
+        Self { stamp, features, is_keyframe: false, is_still: false, brightness: 0.0, gyroscope_rate: 0.0, image_rate: None }
+    }
+}
+
+/// The last keyframe, and what has happened since.
+struct Reference {
+    stamp_ns: i64,
+    keyframe_from_camera: Quat,
+    turned_rad: f64,
+    has_moved: bool,
+}
+
+pub struct FrontEnd {
+    tracker: Tracker,
+    epipolar: EpipolarCheck,
+    previous_ns: i64,
+    reference: Option<Reference>,
+    keyframe: Bearings,
+    was_still: bool,
+    angles: Vec<f64>,
+}
+
+impl FrontEnd {
+    pub fn new(camera: &Camera, max_features: usize) -> Self {
+        Self {
+            tracker: Tracker::new(camera.width, camera.height, max_features),
+            epipolar: EpipolarCheck::new(max_features),
+            previous_ns: 0,
+            reference: None,
+            keyframe: Bearings::with_capacity(max_features),
+            was_still: false,
+            angles: Vec::with_capacity(max_features),
+        }
+    }
+
+    /// Forgets every track: the next frame has nothing to do with the last.
+    pub fn clear(&mut self) {
+        self.tracker.clear();
+        self.reference = None;
+    }
+
+    /// Ends the tracks with these ids, which are sorted.
+    pub fn discard(&mut self, ids: &[FeatureId]) {
+        if !ids.is_empty() {
+            self.tracker.retain(|feature| ids.binary_search(&feature.id).is_err());
+        }
+    }
+
+    pub fn process(&mut self, image: Luma, stamp: Stamp, refocus: Option<Refocus>, imu: &ImuHistory, guidance: &Guidance, out: &mut Tracks) {
+        let camera = &guidance.rig.camera;
+        let previous_from_current = self.turn_since_previous(stamp.ns, imu, guidance);
+        let current_from_previous = previous_from_current.inverse().to_rotation_matrix();
+        self.tracker.track(image, |pixel| camera.project(&(current_from_previous * camera.unproject(pixel)?)));
+
+        (out.stamp, out.brightness) = (stamp, self.tracker.brightness());
+        self.copy_features(refocus, out);
+        self.keyframe.pair_with(&out.features, camera);
+        self.measure_motion(previous_from_current, camera, out);
+        out.is_keyframe = self.wants_keyframe(stamp.ns, guidance);
+        if out.is_keyframe {
+            self.check_epipolar(guidance);
+            self.tracker.replenish();
+            self.copy_features(refocus, out);
+            self.keyframe.set(&out.features, camera);
+            let keyframe_from_camera = Quat::identity();
+            self.reference = Some(Reference { stamp_ns: stamp.ns, keyframe_from_camera, turned_rad: 0.0, has_moved: false });
+        }
+    }
+
+    fn turn_since_previous(&mut self, stamp_ns: i64, imu: &ImuHistory, guidance: &Guidance) -> Quat {
+        let previous_ns = std::mem::replace(&mut self.previous_ns, stamp_ns);
+        let (rig, mount) = (&guidance.rig, guidance.rig.imu_from_camera.rotation);
+        match self.reference {
+            Some(_) => mount.inverse() * imu.rotation(rig.imu_time_ns(previous_ns), rig.imu_time_ns(stamp_ns), &guidance.gyroscope_bias) * mount,
+            None => Quat::identity(),
+        }
+    }
+
+    fn copy_features(&self, refocus: Option<Refocus>, out: &mut Tracks) {
+        out.features.clear();
+        out.features.extend_from_slice(self.tracker.features());
+        if let Some(refocus) = refocus {
+            out.features.iter_mut().for_each(|feature| feature.pixel = refocus.apply(&feature.pixel));
+        }
+    }
+
+    /// The median angle between tracks' bearings in the keyframe and now, less `turn`.
+    fn median_angle(&mut self, turn: &Quat) -> Option<f64> {
+        let turn = turn.to_rotation_matrix();
+        self.angles.clear();
+        self.angles.extend(self.keyframe.pairs().iter().map(|(then, now)| (then - turn * now).norm()));
+        if self.angles.len() < FEW_TRACKS / 2 { None } else { median(&mut self.angles) }
+    }
+
+    fn measure_motion(&mut self, previous_from_current: Quat, camera: &Camera, out: &mut Tracks) {
+        let flow_rad = self.median_angle(&Quat::identity());
+        let Some(reference) = &mut self.reference else {
+            (self.was_still, out.is_still, out.gyroscope_rate, out.image_rate) = (false, false, 0.0, None);
+            return;
+        };
+        let elapsed_s = seconds(out.stamp.ns - reference.stamp_ns);
+        reference.keyframe_from_camera *= previous_from_current;
+        reference.turned_rad += previous_from_current.angle();
+        reference.has_moved |= flow_rad.is_none_or(|flow| flow * camera.focal() > STILL_PX);
+        self.was_still = !reference.has_moved && (self.was_still || elapsed_s >= MAX_KEYFRAME_INTERVAL_S);
+        out.is_still = self.was_still;
+        out.gyroscope_rate = reference.turned_rad / elapsed_s;
+        out.image_rate = flow_rad.map(|flow| flow / elapsed_s);
+    }
+
+    fn wants_keyframe(&mut self, stamp_ns: i64, guidance: &Guidance) -> bool {
+        let Some(Reference { stamp_ns: since_ns, keyframe_from_camera, has_moved, .. }) = self.reference else { return true };
+        let (elapsed_s, kept) = (seconds(stamp_ns - since_ns), self.keyframe.pairs().len());
+        elapsed_s >= tune!(MINKF, MIN_KEYFRAME_INTERVAL_S)
+            && (elapsed_s >= tune!(MAXKF, MAX_KEYFRAME_INTERVAL_S)
+                || (guidance.starting && has_moved)
+                || kept < FEW_TRACKS
+                || (kept as f64) < (1.0 - tune!(LOSS, KEYFRAME_LOSS)) * self.keyframe.len() as f64
+                || self.median_angle(&keyframe_from_camera).is_some_and(|angle| angle > tune!(PARALLAX, KEYFRAME_PARALLAX_RAD)))
+    }
+
+    fn check_epipolar(&mut self, guidance: &Guidance) {
+        let Some(reference) = &self.reference else { return };
+        let threshold_rad = EPIPOLAR_THRESHOLD_PX / guidance.rig.camera.focal();
+        let inliers = self.epipolar.inliers(self.keyframe.pairs(), &reference.keyframe_from_camera, threshold_rad);
+        let failed = inliers.iter().filter(|&&inlier| !inlier).count();
+        if failed > 0 && (guidance.starting || failed as f64 <= MAX_EPIPOLAR_LOSS * inliers.len() as f64) {
+            let ids = self.keyframe.paired_ids();
+            self.tracker.retain(|feature| ids.binary_search(&feature.id).map_or(true, |pair| inliers[pair]));
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! Judges a running estimator, so that a pose that has run away is never passed off as good.
+
+use super::window::{Fit, Window};
+use super::{LimitedReason, Tracks, TrackingState};
+use crate::inertial::{NavState, seconds};
+
+/// Fewer agreeing tracks than this do not hold a pose.
+const MIN_INLIERS: usize = 8;
+/// The IMU alone is good to a centimetre or so for this long; and of no use after the second.
+const GRACE_S: f64 = 0.25;
+const MAX_COASTING_S: f64 = 6.0;
+/// Uncertainties beyond which the pose is limited, and beyond which it is lost.
+const LIMITED_SPEED_SIGMA: f64 = 0.25;
+const LOST_SPEED_SIGMA: f64 = 1.5;
+const LIMITED_SCALE_SIGMA: f64 = 0.25;
+/// No working sensor has a larger bias (rad/s, m/s²), and nothing that carries one is faster (m/s).
+const MAX_GYROSCOPE_BIAS: f64 = 0.35;
+const MAX_ACCELEROMETER_BIAS: f64 = 2.0;
+const MAX_SPEED: f64 = 70.0;
+/// A still image at more than this speed would need everything to be 300 m away.
+const MAX_STILL_SPEED: f64 = 0.4;
+/// Errors this many times what the tracker expects mean that the model no longer fits.
+const MAX_NOISE_SCALE: f64 = 12.0;
+/// Keyframes in a row that may contradict the estimate before it is given up.
+const MAX_STRIKES: usize = 5;
+/// Mean luma below which, and rate above which, a lack of tracks is put down to them.
+const DARK_LUMA: f64 = 25.0;
+const FAST_RAD_PER_S: f64 = 2.0;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Health {
+    /// As a share of the scale. It keeps its value while there is no baseline to measure it on.
+    pub scale_sigma: f64,
+    speed_sigma: f64,
+    supported_ns: i64,
+    strikes: usize,
+}
+
+/// The estimate is beyond repair.
+pub struct Lost;
+
+impl Health {
+    pub fn new(time_ns: i64, scale_sigma: f64) -> Self {
+        Self { scale_sigma, speed_sigma: 0.0, supported_ns: time_ns, strikes: 0 }
+    }
+
+    pub fn note_frame(&mut self, time_ns: i64, inliers: usize) -> Result<(), Lost> {
+        if inliers >= MIN_INLIERS {
+            self.supported_ns = time_ns;
+        }
+        if seconds(time_ns - self.supported_ns) > MAX_COASTING_S { Err(Lost) } else { Ok(()) }
+    }
+
+    pub fn note_keyframe(&mut self, window: &mut Window, fit: Fit, tracks: &Tracks) -> Result<(), Lost> {
+        let state = window.newest().state;
+        self.speed_sigma = window.velocity_sigma();
+        if fit.inliers >= MIN_INLIERS {
+            self.supported_ns = state.time_ns;
+            self.scale_sigma = window.scale_sigma().unwrap_or(self.scale_sigma);
+        }
+        let contradicted = (fit.inliers < MIN_INLIERS && fit.outliers >= MIN_INLIERS)
+            || window.pixel_noise().scale > MAX_NOISE_SCALE
+            || (tracks.is_still && state.velocity.norm() > MAX_STILL_SPEED);
+        self.strikes = if contradicted { self.strikes + 1 } else { self.strikes.saturating_sub(1) };
+        let sound = is_plausible(&state) && self.speed_sigma < LOST_SPEED_SIGMA && self.strikes < MAX_STRIKES;
+        if sound { Ok(()) } else { Err(Lost) }
+    }
+
+    pub fn state(&self, time_ns: i64, tracks: &Tracks) -> TrackingState {
+        if seconds(time_ns - self.supported_ns) > GRACE_S || self.strikes > 0 {
+            TrackingState::Limited(why_blind(tracks))
+        } else if self.speed_sigma > LIMITED_SPEED_SIGMA || self.scale_sigma > LIMITED_SCALE_SIGMA {
+            TrackingState::Limited(LimitedReason::NeedsMotion)
+        } else {
+            TrackingState::Tracking
+        }
+    }
+}
+
+/// False for a state that is not finite, too.
+pub fn is_plausible(state: &NavState) -> bool {
+    state.bias.gyroscope.norm() < MAX_GYROSCOPE_BIAS
+        && state.bias.accelerometer.norm() < MAX_ACCELEROMETER_BIAS
+        && state.velocity.norm() < MAX_SPEED
+        && (state.position.norm() + state.rotation.w).is_finite()
+}
+
+/// The likeliest reason why the images are of no use.
+pub fn why_blind(tracks: &Tracks) -> LimitedReason {
+    if tracks.brightness < DARK_LUMA {
+        LimitedReason::InsufficientLight
+    } else if tracks.gyroscope_rate > FAST_RAD_PER_S {
+        LimitedReason::ExcessiveMotion
+    } else {
+        LimitedReason::InsufficientFeatures
+    }
+}

@@ -1,0 +1,39 @@
+//! What outlives a window: the calibration and the biases, each with its uncertainty.
+
+use super::window::Window;
+use super::{Guidance, Rig, RigSigmas};
+use crate::inertial::Bias;
+
+/// Uncalibrated sensors at switch-on: rad/s and m/s².
+const FRESH_BIAS_SIGMAS: [f64; 2] = [0.05, 0.1];
+/// Once a window has estimated them. Wide, since that window may have been going wrong.
+const LEARNT_BIAS_SIGMAS: [f64; 2] = [0.005, 0.07];
+/// A window knows less than it believes, as errors along a track repeat and models are not exact.
+const SIGMA_MARGIN: f64 = 3.0;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Knowledge {
+    pub rig: Rig,
+    /// Zeros are locked.
+    pub rig_sigmas: RigSigmas,
+    pub bias: Bias,
+    /// Of the gyroscope's bias, then the accelerometer's.
+    pub bias_sigmas: [f64; 2],
+}
+
+impl Knowledge {
+    pub fn new(rig: Rig, rig_sigmas: RigSigmas) -> Self {
+        Self { rig, rig_sigmas, bias: Bias::default(), bias_sigmas: [FRESH_BIAS_SIGMAS[0], tune!(BA0, FRESH_BIAS_SIGMAS[1])] }
+    }
+
+    pub fn guidance(&self, starting: bool) -> Guidance {
+        Guidance { rig: self.rig, gyroscope_bias: self.bias.gyroscope, starting }
+    }
+
+    /// What `window` has added to this, right after a solve.
+    pub fn refined_by(&self, window: &mut Window) -> Self {
+        let learnt = window.rig_sigmas();
+        let rig_sigmas = std::array::from_fn(|k| (learnt[k] * SIGMA_MARGIN).min(self.rig_sigmas[k]));
+        Self { rig: *window.rig(), rig_sigmas, bias: window.newest().state.bias, bias_sigmas: LEARNT_BIAS_SIGMAS }
+    }
+}

@@ -1,0 +1,117 @@
+//! Live mode's threads. Buffers go round between them in bounded queues, so memory is fixed.
+//!
+//! A slow estimator holds up the tracker, and a slow tracker drops frames at the door. Nothing is
+//! lost in between, where it could be a keyframe.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use super::Config;
+use super::stages::{Capture, EstimationStage, Exchange, Tracked, TrackingStage, lock};
+use crate::inertial::ImuHistory;
+use crate::vision::Luma;
+
+/// One frame being tracked and two waiting: more would only add latency.
+const IMAGE_BUFFERS: usize = 3;
+/// Enough for the tracker to go on through a keyframe's solve.
+const TRACK_BUFFERS: usize = 4;
+/// Sensor events can trail a frame by a batch. Estimation waits for them this often, this long.
+const IMU_POLLS: usize = 10;
+const IMU_POLL_INTERVAL: Duration = Duration::from_millis(2);
+
+struct Image {
+    pixels: Vec<u8>,
+    capture: Capture,
+}
+
+/// One side of a ring of buffers: it takes them from one queue and passes them to another.
+struct Station<T> {
+    incoming: Receiver<T>,
+    outgoing: SyncSender<T>,
+}
+
+/// The producer's side, which starts with all the buffers, and the consumer's.
+fn ring<T>(count: usize, buffer: impl Fn() -> T) -> (Station<T>, Station<T>) {
+    let ((to_producer, empty), (to_consumer, full)) = (sync_channel(count), sync_channel(count));
+    for _ in 0..count {
+        // Cannot fail: there is room, and the receiver is right here.
+        let _ = to_producer.send(buffer());
+    }
+    (Station { incoming: empty, outgoing: to_consumer }, Station { incoming: full, outgoing: to_producer })
+}
+
+pub struct Threads {
+    /// Dropped first, which ends the threads in turn.
+    images: Station<Image>,
+    _workers: [Worker; 2],
+}
+
+impl Threads {
+    pub fn spawn(config: &Config, mut tracking: TrackingStage, mut estimation: EstimationStage, exchange: &Arc<Exchange>) -> io::Result<Self> {
+        let camera = &config.calibration.camera;
+        let (width, height) = (camera.width as usize, camera.height as usize);
+        let (images, to_track) = ring(IMAGE_BUFFERS, || Image { pixels: vec![0; width * height], capture: Capture::default() });
+        let (tracked, to_estimate) = ring(TRACK_BUFFERS, || Tracked::new(config));
+
+        let estimator = Worker::spawn("otolith-estimation", exchange, move |exchange, imu| {
+            let frame = to_estimate.incoming.recv().ok()?;
+            wait_for_imu(exchange, frame.capture.stamp.ns);
+            imu.copy_from(&lock(&exchange.imu));
+            estimation.run(&frame, imu, exchange);
+            to_estimate.outgoing.send(frame).ok()
+        })?;
+        let tracker = Worker::spawn("otolith-tracking", exchange, move |exchange, imu| {
+            let (image, mut out) = (to_track.incoming.recv().ok()?, tracked.incoming.recv().ok()?);
+            imu.copy_from(&lock(&exchange.imu));
+            let luma = Luma { pixels: &image.pixels, width, height, stride: width };
+            tracking.run(luma, image.capture, imu, exchange, &mut out);
+            tracked.outgoing.send(out).ok()?;
+            to_track.outgoing.send(image).ok()
+        })?;
+        Ok(Self { images, _workers: [tracker, estimator] })
+    }
+
+    /// False when no buffer is free.
+    pub fn submit(&self, source: Luma, capture: Capture) -> bool {
+        let Ok(mut image) = self.images.incoming.try_recv() else { return false };
+        for (row, source_row) in image.pixels.chunks_exact_mut(source.width).zip(source.pixels.chunks(source.stride)) {
+            row.copy_from_slice(&source_row[..source.width]);
+        }
+        image.capture = capture;
+        self.images.outgoing.try_send(image).is_ok()
+    }
+}
+
+fn wait_for_imu(exchange: &Exchange, stamp_ns: i64) {
+    let time_ns = lock(&exchange.outcome).knowledge.rig.imu_time_ns(stamp_ns);
+    for _ in 0..IMU_POLLS {
+        if lock(&exchange.imu).span_ns().is_none_or(|(_, last_ns)| last_ns >= time_ns) {
+            return;
+        }
+        thread::sleep(IMU_POLL_INTERVAL);
+    }
+}
+
+/// A thread that repeats a job until one of its queues closes. Dropping it waits for that.
+struct Worker(Option<JoinHandle<()>>);
+
+impl Worker {
+    /// The job gets an IMU history of its own to copy into, so that pushes never wait for its work.
+    fn spawn(name: &str, exchange: &Arc<Exchange>, mut job: impl FnMut(&Exchange, &mut ImuHistory) -> Option<()> + Send + 'static) -> io::Result<Self> {
+        let (exchange, mut imu) = (Arc::clone(exchange), ImuHistory::new());
+        let repeat = move || while job(&exchange, &mut imu).is_some() {};
+        Ok(Self(Some(thread::Builder::new().name(name.into()).spawn(repeat)?)))
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        if let Some(thread) = self.0.take() {
+            // A panic there has already been reported by the hook.
+            let _ = thread.join();
+        }
+    }
+}
