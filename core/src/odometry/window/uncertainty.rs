@@ -17,8 +17,8 @@ impl Window {
         if span.norm() < MIN_SPAN_M {
             return None;
         }
-        let (stretch, layout): (Vec3, _) = (span / span.norm_squared(), self.layout);
-        let ends = |axis| [(layout.position(newest) + axis, stretch[axis]), (layout.position(farthest) + axis, -stretch[axis])];
+        let (stretch, layout) = (span / span.norm_squared(), self.layout);
+        let ends = |axis: usize| [(layout.position(newest) + axis, stretch[axis]), (layout.position(farthest) + axis, -stretch[axis])];
         Some(self.system.variance((0..3).flat_map(ends)).sqrt())
     }
 
