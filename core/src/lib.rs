@@ -5,7 +5,9 @@
 macro_rules! tune {
     ($name:ident, $default:expr) => {{
         static VALUE: std::sync::OnceLock<f64> = std::sync::OnceLock::new();
-        *VALUE.get_or_init(|| std::env::var(concat!("T_", stringify!($name))).map_or($default, |v| v.parse().unwrap()))
+        *VALUE.get_or_init(|| {
+            std::env::var(concat!("T_", stringify!($name))).map_or($default, |v| v.parse().unwrap())
+        })
     }};
 }
 
@@ -19,6 +21,6 @@ pub use geometry::{Intrinsics, Lens};
 pub use inertial::ImuNoise;
 pub use odometry::{LimitedReason, TrackingState, WindowSize};
 pub use session::{
-    Calibration, CameraCalibration, CameraImage, Config, Error, Frame, Mode, Pose,
-    Session, Statistics, Uncertainty,
+    Calibration, CameraCalibration, CameraImage, Config, Error, Frame, Mode, Pose, Session,
+    Statistics, Uncertainty,
 };

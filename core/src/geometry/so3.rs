@@ -23,7 +23,9 @@ pub fn exp(rotation_vector: &Vec3) -> Quat {
 pub fn small_exp_matrix(v: &Vec3) -> Mat3 {
     let squared = v.norm_squared();
     let (first, second) = (1.0 - squared * (1.0 / 6.0 - squared / 120.0), 0.5 - squared / 24.0);
-    Mat3::from_diagonal_element(1.0 - second * squared) + skew(&(v * first)) + v * (v * second).transpose()
+    Mat3::from_diagonal_element(1.0 - second * squared)
+        + skew(&(v * first))
+        + v * (v * second).transpose()
 }
 
 /// The rotation vector of the shorter way round.

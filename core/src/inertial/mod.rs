@@ -12,7 +12,7 @@ pub use history::wavy_second;
 pub use history::{ImuHistory, Sensor, Step};
 pub use local_motion::LocalMotion;
 pub use noise::ImuNoise;
-pub use preintegration::{Delta, Preintegration};
+pub use preintegration::Preintegration;
 pub use state::{Bias, GRAVITY, NavState};
 pub use stream::Arrival;
 

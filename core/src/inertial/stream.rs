@@ -57,7 +57,8 @@ impl Stream {
     pub fn new() -> Self {
         Self {
             samples: VecDeque::with_capacity(CAPACITY),
-            received: 0, contradictions: 0,
+            received: 0,
+            contradictions: 0,
             period_ns: 1e7,
             spacing_ns: 1,
         }
@@ -78,7 +79,8 @@ impl Stream {
     }
 
     pub fn push(&mut self, stamp_ns: i64, value: Vec3) -> Arrival {
-        let contradicts = self.samples.back().is_some_and(|last| last.stamp_ns - stamp_ns > CONTRADICTION_NS);
+        let contradicts =
+            self.samples.back().is_some_and(|last| last.stamp_ns - stamp_ns > CONTRADICTION_NS);
         self.contradictions = if contradicts { self.contradictions + 1 } else { 0 };
         if self.contradictions >= MAX_CONTRADICTIONS {
             self.samples.retain(|sample| sample.stamp_ns < stamp_ns);

@@ -12,7 +12,11 @@ pub struct Bearings {
 
 impl Bearings {
     pub fn with_capacity(features: usize) -> Self {
-        Self { rays: Vec::with_capacity(features), pairs: Vec::with_capacity(features), paired_ids: Vec::with_capacity(features) }
+        Self {
+            rays: Vec::with_capacity(features),
+            pairs: Vec::with_capacity(features),
+            paired_ids: Vec::with_capacity(features),
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -21,7 +25,11 @@ impl Bearings {
 
     pub fn set(&mut self, features: &[Feature], camera: &Camera) {
         self.rays.clear();
-        self.rays.extend(features.iter().filter_map(|feature| Some((feature.id, camera.unproject(&feature.pixel)?))));
+        self.rays.extend(
+            features
+                .iter()
+                .filter_map(|feature| Some((feature.id, camera.unproject(&feature.pixel)?))),
+        );
     }
 
     pub fn pair_with(&mut self, later: &[Feature], camera: &Camera) -> &[(Vec3, Vec3)] {

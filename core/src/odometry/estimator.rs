@@ -60,7 +60,12 @@ pub struct Estimator {
 }
 
 impl Estimator {
-    pub fn new(size: WindowSize, max_features: usize, given: Knowledge, imu_noise: ImuNoise) -> Self {
+    pub fn new(
+        size: WindowSize,
+        max_features: usize,
+        given: Knowledge,
+        imu_noise: ImuNoise,
+    ) -> Self {
         Self {
             given,
             knowledge: given,
@@ -85,18 +90,44 @@ impl Estimator {
         self.start(tracks, imu)
     }
 
-    fn track(&mut self, running: &mut Running, tracks: &Tracks, imu: &ImuHistory) -> Result<(), Lost> {
+    fn track(
+        &mut self,
+        running: &mut Running,
+        tracks: &Tracks,
+        imu: &ImuHistory,
+    ) -> Result<(), Lost> {
         let Running { follower, health, .. } = running;
-        let time_ns = self.window.rig().imu_time_ns(tracks.stamp.ns).max(follower.state.time_ns + MIN_STEP_NS);
+        let time_ns = self
+            .window
+            .rig()
+            .imu_time_ns(tracks.stamp.ns)
+            .max(follower.state.time_ns + MIN_STEP_NS);
         follower.predict(time_ns, tracks.stamp.sigma_s, imu, &self.imu_noise);
         health.note_frame(time_ns, follower.correct(tracks, &self.window, imu))?;
         if tracks.is_keyframe {
             self.window.slide();
             self.window.add_keyframe(tracks.stamp, follower.state, &tracks.features, imu);
-            self.window.solve(imu, tune!(ITER, MAX_ITERATIONS as f64) as usize).map_err(|_| Lost)?;
+            self.window
+                .solve(imu, tune!(ITER, MAX_ITERATIONS as f64) as usize)
+                .map_err(|_| Lost)?;
             let fit = self.window.reject_outliers();
             health.note_keyframe(&mut self.window, fit, tracks)?;
-            if std::env::var_os("DBG").is_some() { let k = self.window.newest().state; eprintln!("kf {:.2} n {} feat {} {fit:?} noise {:.2} {health:.3?} v {:.2} ba {:.3?} bg {:.4?} off {:.4} ro {:.4} f {:.1}", (k.time_ns % 1_000_000_000_000) as f64 * 1e-9, self.window.keyframes().len(), tracks.features.len(), self.window.pixel_noise().scale, k.velocity.norm(), k.bias.accelerometer.as_slice(), k.bias.gyroscope.as_slice(), self.window.rig().time_offset_s, self.window.rig().readout_s, self.window.rig().camera.focal()); }
+            if std::env::var_os("DBG").is_some() {
+                let k = self.window.newest().state;
+                eprintln!(
+                    "kf {:.2} n {} feat {} {fit:?} noise {:.2} {health:.3?} v {:.2} ba {:.3?} bg {:.4?} off {:.4} ro {:.4} f {:.1}",
+                    (k.time_ns % 1_000_000_000_000) as f64 * 1e-9,
+                    self.window.keyframes().len(),
+                    tracks.features.len(),
+                    self.window.pixel_noise().scale,
+                    k.velocity.norm(),
+                    k.bias.accelerometer.as_slice(),
+                    k.bias.gyroscope.as_slice(),
+                    self.window.rig().time_offset_s,
+                    self.window.rig().readout_s,
+                    self.window.rig().camera.focal()
+                );
+            }
             *follower = Follower::new(self.window.newest().state, self.window.newest().lag_s);
             if health.state(time_ns, tracks) == TrackingState::Tracking {
                 self.knowledge = running.prior_knowledge.refined_by(&mut self.window);
@@ -109,16 +140,24 @@ impl Estimator {
         let Follower { state, lag_s, .. } = running.follower;
         let mut state = state.propagated(imu, state.time_ns + nanoseconds(lag_s.clamp(-0.1, 0.1)));
         let near = |frozen: &NavState| {
-            (frozen.position - state.position).norm() < REST_TOLERANCE.0 && frozen.rotation.angle_to(&state.rotation) < REST_TOLERANCE.1
+            (frozen.position - state.position).norm() < REST_TOLERANCE.0
+                && frozen.rotation.angle_to(&state.rotation) < REST_TOLERANCE.1
         };
         running.frozen = tracks.is_still.then(|| running.frozen.filter(near).unwrap_or(state));
         if let Some(frozen) = running.frozen {
-            state = NavState { rotation: frozen.rotation, position: frozen.position, velocity: Vec3::zeros(), ..state };
+            state = NavState {
+                rotation: frozen.rotation,
+                position: frozen.position,
+                velocity: Vec3::zeros(),
+                ..state
+            };
         }
-        let (status, scale_sigma) = (running.health.state(state.time_ns, tracks), Some(running.health.scale_sigma));
+        let (status, scale_sigma) =
+            (running.health.state(state.time_ns, tracks), Some(running.health.scale_sigma));
         self.attitude = Some(Attitude::known(state.time_ns, state.rotation));
         if status == TrackingState::Tracking {
-            self.whereabouts = Whereabouts { position: state.position, time_ns: Some(state.time_ns) };
+            self.whereabouts =
+                Whereabouts { position: state.position, time_ns: Some(state.time_ns) };
         }
         self.running = Some(running);
         Estimate { state, has_position: true, is_held: tracks.is_still, status, scale_sigma }
@@ -133,32 +172,62 @@ impl Estimator {
         if is_held {
             self.whereabouts.time_ns = Some(time_ns);
         }
-        if tracks.is_keyframe && !is_held && self.startup.try_start(&mut self.window, imu, &self.knowledge) {
-            attitude.advance(self.window.newest().state.time_ns, imu, &self.knowledge.bias.gyroscope);
+        if tracks.is_keyframe
+            && !is_held
+            && self.startup.try_start(&mut self.window, imu, &self.knowledge)
+        {
+            attitude.advance(
+                self.window.newest().state.time_ns,
+                imu,
+                &self.knowledge.bias.gyroscope,
+            );
             let running = self.begin_running(&attitude, imu);
             return self.report(running, tracks, imu);
         }
-        let state = NavState { time_ns, rotation: attitude.world_from_imu, position, velocity: Vec3::zeros(), bias: self.knowledge.bias };
+        let state = NavState {
+            time_ns,
+            rotation: attitude.world_from_imu,
+            position,
+            velocity: Vec3::zeros(),
+            bias: self.knowledge.bias,
+        };
         let status = TrackingState::Limited(self.startup.reason(tracks));
         // After a loss the last position is only a guess, however still the device is now.
-        Estimate { state, has_position: is_held && !self.has_run, is_held: true, status, scale_sigma: None }
+        Estimate {
+            state,
+            has_position: is_held && !self.has_run,
+            is_held: true,
+            status,
+            scale_sigma: None,
+        }
     }
 
     /// Turns and shifts a fresh window so that it carries on from the poses reported before.
     fn begin_running(&mut self, attitude: &Attitude, imu: &ImuHistory) -> Running {
         let first = self.window.keyframes()[0].state;
-        let bridged = |&time_ns: &i64| first.time_ns - time_ns < MAX_BRIDGE_NS && imu.covers(time_ns, time_ns);
-        let anchor = first.propagated(imu, self.whereabouts.time_ns.filter(bridged).unwrap_or(first.time_ns));
-        let heading = so3::yaw_part(&(attitude.world_from_imu * self.window.newest().state.rotation.inverse()));
+        let bridged = |&time_ns: &i64| {
+            first.time_ns - time_ns < MAX_BRIDGE_NS && imu.covers(time_ns, time_ns)
+        };
+        let anchor = first
+            .propagated(imu, self.whereabouts.time_ns.filter(bridged).unwrap_or(first.time_ns));
+        let heading = so3::yaw_part(
+            &(attitude.world_from_imu * self.window.newest().state.rotation.inverse()),
+        );
         let scale_sigma = self.window.scale_sigma().unwrap_or_default();
         let prior_knowledge = self.knowledge;
         self.knowledge = prior_knowledge.refined_by(&mut self.window);
-        self.window.move_world(&rigid(heading, self.whereabouts.position - heading * anchor.position));
+        self.window
+            .move_world(&rigid(heading, self.whereabouts.position - heading * anchor.position));
 
         self.has_run = true;
         let newest = self.window.newest();
         let health = Health::new(newest.state.time_ns, scale_sigma);
-        Running { follower: Follower::new(newest.state, newest.lag_s), health, prior_knowledge, frozen: None }
+        Running {
+            follower: Follower::new(newest.state, newest.lag_s),
+            health,
+            prior_knowledge,
+            frozen: None,
+        }
     }
 
     /// What the run learnt may be what broke it, so only the time offset is kept as it is.

@@ -32,32 +32,61 @@ pub struct Follower {
 impl Follower {
     pub fn new(state: NavState, lag_s: f64) -> Self {
         let [rotation, position, velocity] = KEYFRAME_SIGMAS;
-        let sigma = |row| if row < 3 { rotation } else if row < LAG { position } else { velocity };
-        Self { state, lag_s, covariance: Covariance::from_diagonal(&SVector::from_fn(|row, _| sigma(row) * sigma(row))) }
+        let sigma = |row| {
+            if row < 3 {
+                rotation
+            } else if row < LAG {
+                position
+            } else {
+                velocity
+            }
+        };
+        Self {
+            state,
+            lag_s,
+            covariance: Covariance::from_diagonal(&SVector::from_fn(|row, _| {
+                sigma(row) * sigma(row)
+            })),
+        }
     }
 
-    pub fn predict(&mut self, time_ns: i64, stamp_sigma_s: f64, imu: &ImuHistory, noise: &ImuNoise) {
+    pub fn predict(
+        &mut self,
+        time_ns: i64,
+        stamp_sigma_s: f64,
+        imu: &ImuHistory,
+        noise: &ImuNoise,
+    ) {
         let sum = Preintegration::new(imu, self.state.time_ns, time_ns, self.state.bias, noise);
         let before = so3::matrix(&self.state.rotation);
         self.state = sum.predict(&self.state);
 
         let mut transition = Covariance::identity();
-        transition.fixed_view_mut::<3, 3>(3, 0).copy_from(&-so3::skew(&(before * sum.delta.position)));
-        transition.fixed_view_mut::<3, 3>(3, VELOCITY).copy_from(&(Mat3::identity() * sum.duration_s()));
-        transition.fixed_view_mut::<3, 3>(VELOCITY, 0).copy_from(&-so3::skew(&(before * sum.delta.velocity)));
+        transition
+            .fixed_view_mut::<3, 3>(3, 0)
+            .copy_from(&-so3::skew(&(before * sum.delta.position)));
+        transition
+            .fixed_view_mut::<3, 3>(3, VELOCITY)
+            .copy_from(&(Mat3::identity() * sum.duration_s()));
+        transition
+            .fixed_view_mut::<3, 3>(VELOCITY, 0)
+            .copy_from(&-so3::skew(&(before * sum.delta.velocity)));
         transition[(LAG, LAG)] = 0.0;
         let mut into_world = SMatrix::<f64, 10, 9>::zeros();
         into_world.fixed_view_mut::<3, 3>(0, 0).copy_from(&so3::matrix(&self.state.rotation));
         into_world.fixed_view_mut::<3, 3>(3, 3).copy_from(&before);
         into_world.fixed_view_mut::<3, 3>(VELOCITY, 6).copy_from(&before);
 
-        self.covariance = transition * self.covariance * transition.transpose() + into_world * sum.covariance * into_world.transpose();
+        self.covariance = transition * self.covariance * transition.transpose()
+            + into_world * sum.covariance * into_world.transpose();
         (self.lag_s, self.covariance[(LAG, LAG)]) = (0.0, stamp_sigma_s * stamp_sigma_s);
     }
 
     /// Corrects the prediction by the tracks, and returns how many agree with the result.
     pub fn correct(&mut self, tracks: &Tracks, window: &Window, imu: &ImuHistory) -> usize {
-        let Some(prior) = self.covariance.cholesky().map(|factor| factor.inverse()) else { return 0 };
+        let Some(prior) = self.covariance.cholesky().map(|factor| factor.inverse()) else {
+            return 0;
+        };
         let (predicted, motion) = (self.state, LocalMotion::new(imu, &self.state));
         let (mut change, mut inliers) = (SVector::<f64, 10>::zeros(), 0);
         for leniency in LENIENCIES {
@@ -91,13 +120,19 @@ impl PoseEquations {
         let (mut sum, scale) = (Self::default(), window.pixel_noise().effective_scale());
         for feature in &tracks.features {
             let Some(landmark) = window.landmark(feature.id) else { continue };
-            let Some(seen) = viewpoint.linearize(&landmark.point, &Matrix3x2::zeros(), &feature.pixel) else { continue };
+            let Some(seen) =
+                viewpoint.linearize(&landmark.point, &Matrix3x2::zeros(), &feature.pixel)
+            else {
+                continue;
+            };
             // An uncertain depth blurs the landmark along its epipolar line.
-            let (variance, along) = ((Window::floored(feature.sigma_px) * scale).powi(2), seen.by_point.column(2));
+            let (variance, along) =
+                ((Window::floored(feature.sigma_px) * scale).powi(2), seen.by_point.column(2));
             let blur = landmark.variance / (variance + landmark.variance * along.norm_squared());
             let information = (Matrix2::identity() - along * along.transpose() * blur) / variance;
             let chi_squared = seen.error.dot(&(information * seen.error));
-            let weighted = seen.by_pose.tr_mul(&(information * cauchy(chi_squared / leniency.powi(2)).1));
+            let weighted =
+                seen.by_pose.tr_mul(&(information * cauchy(chi_squared / leniency.powi(2)).1));
             sum.information += weighted * seen.by_pose;
             sum.gradient += weighted * seen.error;
             sum.inliers += usize::from(chi_squared < INLIER_SIGMAS * INLIER_SIGMAS);

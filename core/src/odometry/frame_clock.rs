@@ -65,13 +65,22 @@ impl FrameClock {
     /// Zero for stamps from the sensor's clock; `None` while there are too few to tell.
     fn jitter_s(&self) -> Option<f64> {
         let over_runs = |length: usize, measure: fn(&[f64]) -> f64| {
-            median(&mut self.intervals_s.windows(length).map(measure).collect::<ArrayVec<_, HISTORY>>())
+            median(
+                &mut self
+                    .intervals_s
+                    .windows(length)
+                    .map(measure)
+                    .collect::<ArrayVec<_, HISTORY>>(),
+            )
         };
-        let nearest_repeat = |run: &[f64]| run[1..].iter().map(|other| (other - run[0]).abs()).fold(f64::MAX, f64::min);
+        let nearest_repeat = |run: &[f64]| {
+            run[1..].iter().map(|other| (other - run[0]).abs()).fold(f64::MAX, f64::min)
+        };
         if over_runs(4, nearest_repeat)? < EXACT_S {
             return Some(0.0);
         }
-        over_runs(2, |run| (run[1] - run[0]).abs()).map(|difference| (difference / MEDIAN_SECOND_DIFFERENCE).max(EXACT_S))
+        over_runs(2, |run| (run[1] - run[0]).abs())
+            .map(|difference| (difference / MEDIAN_SECOND_DIFFERENCE).max(EXACT_S))
     }
 
     /// One step of recursive least squares for the line. Returns the sigma of its newest value.
@@ -84,7 +93,8 @@ impl FrameClock {
         self.lean_s += 0.2 * (clipped_s - self.lean_s);
         let off_pace = (self.period_s / typical_s - 1.0).abs() > 0.25 || frames > HISTORY as f64;
         if off_pace || self.lean_s.abs() > PACE_CHANGE_SIGMAS * jitter_s {
-            (self.correction_s, self.period_s, self.fitted, self.lean_s) = (0.0, typical_s, 2.0, 0.0);
+            (self.correction_s, self.period_s, self.fitted, self.lean_s) =
+                (0.0, typical_s, 2.0, 0.0);
             return jitter_s;
         }
         self.fitted = (self.fitted + 1.0).min(MEMORY);
@@ -108,19 +118,24 @@ mod tests {
     /// The RMS error in ms over the last 100 frames, with 4 ms of jitter on these true times.
     fn settled_error_ms(times_ns: impl Iterator<Item = i64>) -> f64 {
         let (mut clock, mut rng) = (FrameClock::default(), SmallRng::seed_from_u64(5));
-        let errors: Vec<_> = times_ns.map(|ns| clock.steady(ns + rng.random_range(-7 * MS..7 * MS)).ns - ns).collect();
-        (errors.iter().rev().take(100).map(|&ns| (ns as f64 / 1e6).powi(2)).sum::<f64>() / 100.0).sqrt()
+        let errors: Vec<_> = times_ns
+            .map(|ns| clock.steady(ns + rng.random_range(-7 * MS..7 * MS)).ns - ns)
+            .collect();
+        (errors.iter().rev().take(100).map(|&ns| (ns as f64 / 1e6).powi(2)).sum::<f64>() / 100.0)
+            .sqrt()
     }
 
     #[test]
     fn jitter_is_removed_even_when_frames_are_lost() {
-        let error_ms = settled_error_ms((0..400).filter(|frame| frame % 17 != 5).map(|frame| frame * 33 * MS));
+        let error_ms =
+            settled_error_ms((0..400).filter(|frame| frame % 17 != 5).map(|frame| frame * 33 * MS));
         assert!(error_ms < 0.8, "{error_ms} ms");
     }
 
     #[test]
     fn a_change_of_pace_is_followed() {
-        let error_ms = settled_error_ms((0..600).map(|frame| (33 * frame + 9 * (frame - 300).max(0)) * MS));
+        let error_ms =
+            settled_error_ms((0..600).map(|frame| (33 * frame + 9 * (frame - 300).max(0)) * MS));
         assert!(error_ms < 1.0, "{error_ms} ms");
     }
 

@@ -42,7 +42,10 @@ pub struct Refocus {
 impl Refocus {
     fn apply(&self, pixel: &Vec2) -> Vec2 {
         let Self { actual: from, nominal: to } = self;
-        Vec2::new((pixel.x - from.cx) * to.fx / from.fx + to.cx, (pixel.y - from.cy) * to.fy / from.fy + to.cy)
+        Vec2::new(
+            (pixel.x - from.cx) * to.fx / from.fx + to.cx,
+            (pixel.y - from.cy) * to.fy / from.fy + to.cy,
+        )
     }
 }
 
@@ -65,7 +68,15 @@ pub struct Tracks {
 impl Tracks {
     pub fn with_capacity(max_features: usize) -> Self {
         let (stamp, features) = (Stamp::default(), Vec::with_capacity(max_features));
-        Self { stamp, features, is_keyframe: false, is_still: false, brightness: 0.0, gyroscope_rate: 0.0, image_rate: None }
+        Self {
+            stamp,
+            features,
+            is_keyframe: false,
+            is_still: false,
+            brightness: 0.0,
+            gyroscope_rate: 0.0,
+            image_rate: None,
+        }
     }
 }
 
@@ -113,11 +124,21 @@ impl FrontEnd {
         }
     }
 
-    pub fn process(&mut self, image: Luma, stamp: Stamp, refocus: Option<Refocus>, imu: &ImuHistory, guidance: &Guidance, out: &mut Tracks) {
+    pub fn process(
+        &mut self,
+        image: Luma,
+        stamp: Stamp,
+        refocus: Option<Refocus>,
+        imu: &ImuHistory,
+        guidance: &Guidance,
+        out: &mut Tracks,
+    ) {
         let camera = &guidance.rig.camera;
         let previous_from_current = self.turn_since_previous(stamp.ns, imu, guidance);
         let current_from_previous = previous_from_current.inverse().to_rotation_matrix();
-        self.tracker.track(image, |pixel| camera.project(&(current_from_previous * camera.unproject(pixel)?)));
+        self.tracker.track(image, |pixel| {
+            camera.project(&(current_from_previous * camera.unproject(pixel)?))
+        });
 
         (out.stamp, out.brightness) = (stamp, self.tracker.brightness());
         self.copy_features(refocus, out);
@@ -130,15 +151,33 @@ impl FrontEnd {
             self.copy_features(refocus, out);
             self.keyframe.set(&out.features, camera);
             let keyframe_from_camera = Quat::identity();
-            self.reference = Some(Reference { stamp_ns: stamp.ns, keyframe_from_camera, turned_rad: 0.0, has_moved: false });
+            self.reference = Some(Reference {
+                stamp_ns: stamp.ns,
+                keyframe_from_camera,
+                turned_rad: 0.0,
+                has_moved: false,
+            });
         }
     }
 
-    fn turn_since_previous(&mut self, stamp_ns: i64, imu: &ImuHistory, guidance: &Guidance) -> Quat {
+    fn turn_since_previous(
+        &mut self,
+        stamp_ns: i64,
+        imu: &ImuHistory,
+        guidance: &Guidance,
+    ) -> Quat {
         let previous_ns = std::mem::replace(&mut self.previous_ns, stamp_ns);
         let (rig, mount) = (&guidance.rig, guidance.rig.imu_from_camera.rotation);
         match self.reference {
-            Some(_) => mount.inverse() * imu.rotation(rig.imu_time_ns(previous_ns), rig.imu_time_ns(stamp_ns), &guidance.gyroscope_bias) * mount,
+            Some(_) => {
+                mount.inverse()
+                    * imu.rotation(
+                        rig.imu_time_ns(previous_ns),
+                        rig.imu_time_ns(stamp_ns),
+                        &guidance.gyroscope_bias,
+                    )
+                    * mount
+            }
             None => Quat::identity(),
         }
     }
@@ -147,7 +186,9 @@ impl FrontEnd {
         out.features.clear();
         out.features.extend_from_slice(self.tracker.features());
         if let Some(refocus) = refocus {
-            out.features.iter_mut().for_each(|feature| feature.pixel = refocus.apply(&feature.pixel));
+            out.features
+                .iter_mut()
+                .for_each(|feature| feature.pixel = refocus.apply(&feature.pixel));
         }
     }
 
@@ -155,45 +196,62 @@ impl FrontEnd {
     fn median_angle(&mut self, turn: &Quat) -> Option<f64> {
         let turn = turn.to_rotation_matrix();
         self.angles.clear();
-        self.angles.extend(self.keyframe.pairs().iter().map(|(then, now)| (then - turn * now).norm()));
+        self.angles
+            .extend(self.keyframe.pairs().iter().map(|(then, now)| (then - turn * now).norm()));
         if self.angles.len() < FEW_TRACKS / 2 { None } else { median(&mut self.angles) }
     }
 
     fn measure_motion(&mut self, previous_from_current: Quat, camera: &Camera, out: &mut Tracks) {
         let flow_rad = self.median_angle(&Quat::identity());
         let Some(reference) = &mut self.reference else {
-            (self.was_still, out.is_still, out.gyroscope_rate, out.image_rate) = (false, false, 0.0, None);
+            (self.was_still, out.is_still, out.gyroscope_rate, out.image_rate) =
+                (false, false, 0.0, None);
             return;
         };
         let elapsed_s = seconds(out.stamp.ns - reference.stamp_ns);
         reference.keyframe_from_camera *= previous_from_current;
         reference.turned_rad += previous_from_current.angle();
         reference.has_moved |= flow_rad.is_none_or(|flow| flow * camera.focal() > STILL_PX);
-        self.was_still = !reference.has_moved && (self.was_still || elapsed_s >= MAX_KEYFRAME_INTERVAL_S);
+        self.was_still =
+            !reference.has_moved && (self.was_still || elapsed_s >= MAX_KEYFRAME_INTERVAL_S);
         out.is_still = self.was_still;
         out.gyroscope_rate = reference.turned_rad / elapsed_s;
         out.image_rate = flow_rad.map(|flow| flow / elapsed_s);
     }
 
     fn wants_keyframe(&mut self, stamp_ns: i64, guidance: &Guidance) -> bool {
-        let Some(Reference { stamp_ns: since_ns, keyframe_from_camera, has_moved, .. }) = self.reference else { return true };
+        let Some(Reference { stamp_ns: since_ns, keyframe_from_camera, has_moved, .. }) =
+            self.reference
+        else {
+            return true;
+        };
         let (elapsed_s, kept) = (seconds(stamp_ns - since_ns), self.keyframe.pairs().len());
         elapsed_s >= tune!(MINKF, MIN_KEYFRAME_INTERVAL_S)
             && (elapsed_s >= tune!(MAXKF, MAX_KEYFRAME_INTERVAL_S)
                 || (guidance.starting && has_moved)
                 || kept < FEW_TRACKS
                 || (kept as f64) < (1.0 - tune!(LOSS, KEYFRAME_LOSS)) * self.keyframe.len() as f64
-                || self.median_angle(&keyframe_from_camera).is_some_and(|angle| angle > tune!(PARALLAX, KEYFRAME_PARALLAX_RAD)))
+                || self
+                    .median_angle(&keyframe_from_camera)
+                    .is_some_and(|angle| angle > tune!(PARALLAX, KEYFRAME_PARALLAX_RAD)))
     }
 
     fn check_epipolar(&mut self, guidance: &Guidance) {
         let Some(reference) = &self.reference else { return };
         let threshold_rad = EPIPOLAR_THRESHOLD_PX / guidance.rig.camera.focal();
-        let inliers = self.epipolar.inliers(self.keyframe.pairs(), &reference.keyframe_from_camera, threshold_rad);
+        let inliers = self.epipolar.inliers(
+            self.keyframe.pairs(),
+            &reference.keyframe_from_camera,
+            threshold_rad,
+        );
         let failed = inliers.iter().filter(|&&inlier| !inlier).count();
-        if failed > 0 && (guidance.starting || failed as f64 <= MAX_EPIPOLAR_LOSS * inliers.len() as f64) {
+        if failed > 0
+            && (guidance.starting || failed as f64 <= MAX_EPIPOLAR_LOSS * inliers.len() as f64)
+        {
             let ids = self.keyframe.paired_ids();
-            self.tracker.retain(|feature| ids.binary_search(&feature.id).map_or(true, |pair| inliers[pair]));
+            self.tracker.retain(|feature| {
+                ids.binary_search(&feature.id).map_or(true, |pair| inliers[pair])
+            });
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Judges a running estimator, so that a pose that has run away is never passed off as good.
 
 use super::window::{Fit, Window};
-use super::{LimitedReason, Tracks, TrackingState};
+use super::{LimitedReason, TrackingState, Tracks};
 use crate::inertial::{NavState, seconds};
 
 /// Fewer agreeing tracks than this do not hold a pose.
@@ -51,7 +51,12 @@ impl Health {
         if seconds(time_ns - self.supported_ns) > MAX_COASTING_S { Err(Lost) } else { Ok(()) }
     }
 
-    pub fn note_keyframe(&mut self, window: &mut Window, fit: Fit, tracks: &Tracks) -> Result<(), Lost> {
+    pub fn note_keyframe(
+        &mut self,
+        window: &mut Window,
+        fit: Fit,
+        tracks: &Tracks,
+    ) -> Result<(), Lost> {
         let state = window.newest().state;
         self.speed_sigma = window.velocity_sigma();
         if fit.inliers >= MIN_INLIERS {
@@ -62,7 +67,9 @@ impl Health {
             || window.pixel_noise().scale > MAX_NOISE_SCALE
             || (tracks.is_still && state.velocity.norm() > MAX_STILL_SPEED);
         self.strikes = if contradicted { self.strikes + 1 } else { self.strikes.saturating_sub(1) };
-        let sound = is_plausible(&state) && self.speed_sigma < LOST_SPEED_SIGMA && self.strikes < MAX_STRIKES;
+        let sound = is_plausible(&state)
+            && self.speed_sigma < LOST_SPEED_SIGMA
+            && self.strikes < MAX_STRIKES;
         if sound { Ok(()) } else { Err(Lost) }
     }
 

@@ -23,7 +23,12 @@ pub struct Knowledge {
 
 impl Knowledge {
     pub fn new(rig: Rig, rig_sigmas: RigSigmas) -> Self {
-        Self { rig, rig_sigmas, bias: Bias::default(), bias_sigmas: [FRESH_BIAS_SIGMAS[0], tune!(BA0, FRESH_BIAS_SIGMAS[1])] }
+        Self {
+            rig,
+            rig_sigmas,
+            bias: Bias::default(),
+            bias_sigmas: [FRESH_BIAS_SIGMAS[0], tune!(BA0, FRESH_BIAS_SIGMAS[1])],
+        }
     }
 
     pub fn guidance(&self, starting: bool) -> Guidance {
@@ -33,7 +38,13 @@ impl Knowledge {
     /// What `window` has added to this, right after a solve.
     pub fn refined_by(&self, window: &mut Window) -> Self {
         let learnt = window.rig_sigmas();
-        let rig_sigmas = std::array::from_fn(|k| (learnt[k] * SIGMA_MARGIN).min(self.rig_sigmas[k]));
-        Self { rig: *window.rig(), rig_sigmas, bias: window.newest().state.bias, bias_sigmas: LEARNT_BIAS_SIGMAS }
+        let rig_sigmas =
+            std::array::from_fn(|k| (learnt[k] * SIGMA_MARGIN).min(self.rig_sigmas[k]));
+        Self {
+            rig: *window.rig(),
+            rig_sigmas,
+            bias: window.newest().state.bias,
+            bias_sigmas: LEARNT_BIAS_SIGMAS,
+        }
     }
 }

@@ -29,4 +29,3 @@ pub enum LimitedReason {
     /// Tracking was lost, and the world frame has not been found again.
     Relocalizing,
 }
-

@@ -39,20 +39,48 @@ impl Calibration {
     /// Intrinsics are not judged here: platforms report them wrongly too often to refuse them.
     pub(crate) fn validate(&self) -> Result<(), Error> {
         let Self { camera, imu } = self;
-        let within = |values: &[f64], low: f64, high: f64| values.iter().all(|value| (low..=high).contains(value));
+        let within = |values: &[f64], low: f64, high: f64| {
+            values.iter().all(|value| (low..=high).contains(value))
+        };
         let (short, long) = (camera.width.min(camera.height), camera.width.max(camera.height));
-        require(short >= 64 && long <= 8192 && long <= 4 * short, "the frame size", "from 64 to 8192 pixels a side, and at most 4:1")?;
-        require(within(camera.lens.coefficients(), -100.0, 100.0), "each distortion coefficient", "between -100 and 100")?;
-        let norm = camera.imu_from_camera.rotation.iter().map(|part| part * part).sum::<f64>().sqrt();
+        require(
+            short >= 64 && long <= 8192 && long <= 4 * short,
+            "the frame size",
+            "from 64 to 8192 pixels a side, and at most 4:1",
+        )?;
+        require(
+            within(camera.lens.coefficients(), -100.0, 100.0),
+            "each distortion coefficient",
+            "between -100 and 100",
+        )?;
+        let norm =
+            camera.imu_from_camera.rotation.iter().map(|part| part * part).sum::<f64>().sqrt();
         require(within(&[norm], 0.99, 1.01), "imu_from_camera's rotation", "a unit quaternion")?;
-        require(within(&camera.imu_from_camera.translation, -10.0, 10.0), "imu_from_camera's translation", "within 10 m")?;
+        require(
+            within(&camera.imu_from_camera.translation, -10.0, 10.0),
+            "imu_from_camera's translation",
+            "within 10 m",
+        )?;
         require(within(&[camera.time_offset_s], -0.9, 0.9), "time_offset_s", "within 0.9 s")?;
         require(within(&[camera.readout_s], -0.1, 0.1), "readout_s", "within 0.1 s")?;
         if let Some(u) = camera.uncertainty {
-            let sigmas = [u.time_offset_s, u.readout_s, u.rotation_rad, u.lever_arm_m, u.focal_length, u.principal_point, u.distortion];
+            let sigmas = [
+                u.time_offset_s,
+                u.readout_s,
+                u.rotation_rad,
+                u.lever_arm_m,
+                u.focal_length,
+                u.principal_point,
+                u.distortion,
+            ];
             require(within(&sigmas, 0.0, 1.0), "each uncertainty", "from 0 to 1")?;
         }
-        let noise = [imu.gyroscope_noise_density, imu.gyroscope_random_walk, imu.accelerometer_noise_density, imu.accelerometer_random_walk];
+        let noise = [
+            imu.gyroscope_noise_density,
+            imu.gyroscope_random_walk,
+            imu.accelerometer_noise_density,
+            imu.accelerometer_random_walk,
+        ];
         require(within(&noise, 0.0, 10.0), "each IMU noise density", "from 0 to 10")
     }
 }

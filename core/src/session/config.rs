@@ -33,19 +33,33 @@ pub enum Mode {
 impl Config {
     /// The defaults for these sensors, in [`Mode::Replay`].
     pub fn new(calibration: Calibration) -> Self {
-        Self { calibration, mode: Mode::Replay, loops: true, max_features: tune!(FEATURES, 150.0) as usize, window: WindowSize::default() }
+        Self {
+            calibration,
+            mode: Mode::Replay,
+            loops: true,
+            max_features: tune!(FEATURES, 150.0) as usize,
+            window: WindowSize::default(),
+        }
     }
 
     pub(super) fn validate(&self) -> Result<(), Error> {
         let WindowSize { keyframes, mature, fixed_basis } = self.window;
         require((30..=1000).contains(&self.max_features), "max_features", "from 30 to 1000")?;
         require((6..=MAX_KEYFRAMES).contains(&keyframes), "window.keyframes", "from 6 to 24")?;
-        require((4..keyframes).contains(&mature), "window.mature", "at least 4 and less than window.keyframes")?;
+        require(
+            (4..keyframes).contains(&mature),
+            "window.mature",
+            "at least 4 and less than window.keyframes",
+        )?;
         require(fixed_basis <= 100, "window.fixed_basis", "at most 100")?;
         self.calibration.validate()
     }
 }
 
-pub(super) fn require(holds: bool, field: &'static str, requirement: &'static str) -> Result<(), Error> {
+pub(super) fn require(
+    holds: bool,
+    field: &'static str,
+    requirement: &'static str,
+) -> Result<(), Error> {
     if holds { Ok(()) } else { Err(Error::InvalidConfig { field, requirement }) }
 }

@@ -21,7 +21,8 @@ enum Runner {
 impl Engine {
     pub fn new(config: &Config, knowledge: Knowledge) -> Result<Self, Error> {
         let exchange = Arc::new(Exchange::new(config, knowledge));
-        let (tracking, estimation) = (TrackingStage::new(config, &knowledge), EstimationStage::new(config, &knowledge));
+        let (tracking, estimation) =
+            (TrackingStage::new(config, &knowledge), EstimationStage::new(config, &knowledge));
         let runner = match config.mode {
             Mode::Replay => Runner::Replay(Box::new((tracking, Tracked::new(config), estimation))),
             Mode::Live => {
@@ -36,7 +37,8 @@ impl Engine {
     pub fn submit(&mut self, image: Luma, capture: Capture) -> bool {
         match &mut self.runner {
             Runner::Replay(stages) => {
-                let ((tracking, tracked, estimation), imu) = (&mut **stages, lock(&self.exchange.imu));
+                let ((tracking, tracked, estimation), imu) =
+                    (&mut **stages, lock(&self.exchange.imu));
                 tracking.run(image, capture, &imu, &self.exchange, tracked);
                 estimation.run(tracked, &imu, &self.exchange);
                 true

@@ -43,13 +43,17 @@ pub enum Error {
         timestamp_ns: i64,
     },
     /// Frames and IMU samples are stamped on different clocks.
-    #[error("frames are stamped {frame_ahead_s:+.3} s from the IMU's samples: both must use the same clock")]
+    #[error(
+        "frames are stamped {frame_ahead_s:+.3} s from the IMU's samples: both must use the same clock"
+    )]
     ClockMismatch {
         /// The frame's stamp less the nearest sample's.
         frame_ahead_s: f64,
     },
     /// The accelerometer does not measure gravity as 9.81.
-    #[error("wrong accelerometer unit: its mean magnitude is {magnitude:.2}, but it must be in m/s² and include gravity, not in g")]
+    #[error(
+        "wrong accelerometer unit: its mean magnitude is {magnitude:.2}, but it must be in m/s² and include gravity, not in g"
+    )]
     AccelerometerUnit {
         /// The mean magnitude of recent samples.
         magnitude: f64,

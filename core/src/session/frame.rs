@@ -21,7 +21,13 @@ pub struct Frame {
 
 impl Frame {
     pub(super) fn unavailable(timestamp_ns: i64) -> Self {
-        Self { timestamp_ns, state: TrackingState::NotAvailable, world_from_imu: None, orientation: None, scale_sigma: None }
+        Self {
+            timestamp_ns,
+            state: TrackingState::NotAvailable,
+            world_from_imu: None,
+            orientation: None,
+            scale_sigma: None,
+        }
     }
 
     pub(super) fn from_estimate(estimate: &Estimate) -> Self {

@@ -69,7 +69,8 @@ impl FrameGate {
         (self.last_ns, self.stale_frames, self.clocks_agreed) = (Some(raw_ns), 0, true);
 
         let mut stamp = self.clock.steady(raw_ns);
-        stamp.ns += image.exposure_ns.filter(|ns| (0..MAX_EXPOSURE_NS).contains(ns)).unwrap_or(0) / 2;
+        stamp.ns +=
+            image.exposure_ns.filter(|ns| (0..MAX_EXPOSURE_NS).contains(ns)).unwrap_or(0) / 2;
         Ok(Verdict::Track(stamp))
     }
 }

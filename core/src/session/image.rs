@@ -34,7 +34,10 @@ impl<'a> CameraImage<'a> {
     pub(crate) fn luma_for(&self, camera: &CameraCalibration) -> Result<Luma<'a>, Error> {
         let &Self { luma, width, height, stride, .. } = self;
         if (width, height) != (camera.width, camera.height) {
-            return Err(Error::FrameSize { given: (width, height), expected: (camera.width, camera.height) });
+            return Err(Error::FrameSize {
+                given: (width, height),
+                expected: (camera.width, camera.height),
+            });
         }
         if stride < width {
             return Err(Error::Stride { stride, width });
@@ -43,6 +46,11 @@ impl<'a> CameraImage<'a> {
         if (luma.len() as u64) < needed {
             return Err(Error::ShortBuffer { given: luma.len() as u64, needed });
         }
-        Ok(Luma { pixels: luma, width: width as usize, height: height as usize, stride: stride as usize })
+        Ok(Luma {
+            pixels: luma,
+            width: width as usize,
+            height: height as usize,
+            stride: stride as usize,
+        })
     }
 }

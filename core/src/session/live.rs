@@ -40,7 +40,10 @@ fn ring<T>(count: usize, buffer: impl Fn() -> T) -> (Station<T>, Station<T>) {
         // Cannot fail: there is room, and the receiver is right here.
         let _ = to_producer.send(buffer());
     }
-    (Station { incoming: empty, outgoing: to_consumer }, Station { incoming: full, outgoing: to_producer })
+    (
+        Station { incoming: empty, outgoing: to_consumer },
+        Station { incoming: full, outgoing: to_producer },
+    )
 }
 
 pub struct Threads {
@@ -50,10 +53,18 @@ pub struct Threads {
 }
 
 impl Threads {
-    pub fn spawn(config: &Config, mut tracking: TrackingStage, mut estimation: EstimationStage, exchange: &Arc<Exchange>) -> io::Result<Self> {
+    pub fn spawn(
+        config: &Config,
+        mut tracking: TrackingStage,
+        mut estimation: EstimationStage,
+        exchange: &Arc<Exchange>,
+    ) -> io::Result<Self> {
         let camera = &config.calibration.camera;
         let (width, height) = (camera.width as usize, camera.height as usize);
-        let (images, to_track) = ring(IMAGE_BUFFERS, || Image { pixels: vec![0; width * height], capture: Capture::default() });
+        let (images, to_track) = ring(IMAGE_BUFFERS, || Image {
+            pixels: vec![0; width * height],
+            capture: Capture::default(),
+        });
         let (tracked, to_estimate) = ring(TRACK_BUFFERS, || Tracked::new(config));
 
         let estimator = Worker::spawn("otolith-estimation", exchange, move |exchange, imu| {
@@ -77,7 +88,9 @@ impl Threads {
     /// False when no buffer is free.
     pub fn submit(&self, source: Luma, capture: Capture) -> bool {
         let Ok(mut image) = self.images.incoming.try_recv() else { return false };
-        for (row, source_row) in image.pixels.chunks_exact_mut(source.width).zip(source.pixels.chunks(source.stride)) {
+        for (row, source_row) in
+            image.pixels.chunks_exact_mut(source.width).zip(source.pixels.chunks(source.stride))
+        {
             row.copy_from_slice(&source_row[..source.width]);
         }
         image.capture = capture;
@@ -100,7 +113,11 @@ struct Worker(Option<JoinHandle<()>>);
 
 impl Worker {
     /// The job gets an IMU history of its own to copy into, so that pushes never wait for its work.
-    fn spawn(name: &str, exchange: &Arc<Exchange>, mut job: impl FnMut(&Exchange, &mut ImuHistory) -> Option<()> + Send + 'static) -> io::Result<Self> {
+    fn spawn(
+        name: &str,
+        exchange: &Arc<Exchange>,
+        mut job: impl FnMut(&Exchange, &mut ImuHistory) -> Option<()> + Send + 'static,
+    ) -> io::Result<Self> {
         let (exchange, mut imu) = (Arc::clone(exchange), ImuHistory::new());
         let repeat = move || while job(&exchange, &mut imu).is_some() {};
         Ok(Self(Some(thread::Builder::new().name(name.into()).spawn(repeat)?)))

@@ -82,7 +82,12 @@ impl Session {
         self.push_sample(Sensor::Accelerometer, timestamp_ns, force)
     }
 
-    fn push_sample(&mut self, sensor: Sensor, timestamp_ns: i64, value: [f64; 3]) -> Result<(), Error> {
+    fn push_sample(
+        &mut self,
+        sensor: Sensor,
+        timestamp_ns: i64,
+        value: [f64; 3],
+    ) -> Result<(), Error> {
         if self.is_paused {
             return Ok(());
         }
@@ -117,7 +122,16 @@ impl Session {
 
         let restart_from = self.adopt_first_intrinsics(image);
         let refocus = self.optics.refocus(image.intrinsics);
-        if self.engine.submit(luma, Capture { number: self.submitted + 1, stamp, refocus, restart_from, after: self.frames.pending }) {
+        if self.engine.submit(
+            luma,
+            Capture {
+                number: self.submitted + 1,
+                stamp,
+                refocus,
+                restart_from,
+                after: self.frames.pending,
+            },
+        ) {
             (self.submitted, self.frames.pending) = (self.submitted + 1, Break::None);
         } else {
             self.counts.dropped_frames += 1;
@@ -129,7 +143,10 @@ impl Session {
     /// Some platforms tell the intrinsics only with the frames.
     fn adopt_first_intrinsics(&mut self, image: &CameraImage) -> Option<Knowledge> {
         let camera = &mut self.config.calibration.camera;
-        if self.submitted > 0 || self.optics.is_credible(camera.intrinsics) || !self.optics.is_credible(image.intrinsics) {
+        if self.submitted > 0
+            || self.optics.is_credible(camera.intrinsics)
+            || !self.optics.is_credible(image.intrinsics)
+        {
             return None;
         }
         camera.intrinsics = image.intrinsics;

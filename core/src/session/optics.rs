@@ -30,11 +30,18 @@ impl Optics {
         let pixels = f64::from(camera.width) * f64::from(camera.height);
         let scale = if pixels > MAX_WORKING_PIXELS { (SCALED_PIXELS / pixels).sqrt() } else { 1.0 };
         let side = |length: u32| (f64::from(length) * scale).round() as usize;
-        Self { frame: (camera.width, camera.height), working: (side(camera.width), side(camera.height)), nominal: None }
+        Self {
+            frame: (camera.width, camera.height),
+            working: (side(camera.width), side(camera.height)),
+            nominal: None,
+        }
     }
 
     fn scale(&self) -> (f64, f64) {
-        (self.working.0 as f64 / f64::from(self.frame.0), self.working.1 as f64 / f64::from(self.frame.1))
+        (
+            self.working.0 as f64 / f64::from(self.frame.0),
+            self.working.1 as f64 / f64::from(self.frame.1),
+        )
     }
 
     /// What a platform reported, in the working image. Values in the pixels of the whole sensor
@@ -42,7 +49,8 @@ impl Optics {
     fn credible(&self, reported: Intrinsics) -> Option<Intrinsics> {
         let (width, height) = (f64::from(self.frame.0), f64::from(self.frame.1));
         let (cx, cy) = ((width - 1.0) / 2.0, (height - 1.0) / 2.0);
-        let centred = (reported.cx - cx).abs() < MAX_DECENTRING * width && (reported.cy - cy).abs() < MAX_DECENTRING * height;
+        let centred = (reported.cx - cx).abs() < MAX_DECENTRING * width
+            && (reported.cy - cy).abs() < MAX_DECENTRING * height;
         let intrinsics = if centred {
             reported
         } else if reported.cx == 0.0 && reported.cy == 0.0 {
@@ -52,7 +60,8 @@ impl Optics {
             let shrink = cx.max(cy) / reported.cx.max(reported.cy);
             Intrinsics { fx: reported.fx * shrink, fy: reported.fy * shrink, cx, cy }
         };
-        let plausible = |focal: f64| PLAUSIBLE_FOCAL_PER_SIDE.contains(&(focal / width.max(height)));
+        let plausible =
+            |focal: f64| PLAUSIBLE_FOCAL_PER_SIDE.contains(&(focal / width.max(height)));
         let (x, y) = self.scale();
         (plausible(intrinsics.fx) && plausible(intrinsics.fy)).then(|| intrinsics.scaled(x, y))
     }
@@ -61,16 +70,28 @@ impl Optics {
     pub fn knowledge(&self, given: &CameraCalibration) -> Knowledge {
         let (width, height) = self.working;
         let intrinsics = given.intrinsics.and_then(|reported| self.credible(reported));
-        let was_calibrated = given.lens != Lens::IDEAL || given.imu_from_camera.translation != [0.0; 3];
-        let mut sigma = given.uncertainty.unwrap_or(if was_calibrated { Uncertainty::CALIBRATED } else { Uncertainty::NOMINAL });
+        let was_calibrated =
+            given.lens != Lens::IDEAL || given.imu_from_camera.translation != [0.0; 3];
+        let mut sigma = given.uncertainty.unwrap_or(if was_calibrated {
+            Uncertainty::CALIBRATED
+        } else {
+            Uncertainty::NOMINAL
+        });
         let intrinsics = intrinsics.unwrap_or_else(|| {
-            (sigma.focal_length, sigma.principal_point) = (TYPICAL_FOCAL_SIGMA, Uncertainty::NOMINAL.principal_point);
+            (sigma.focal_length, sigma.principal_point) =
+                (TYPICAL_FOCAL_SIGMA, Uncertainty::NOMINAL.principal_point);
             let focal = TYPICAL_FOCAL_PER_SIDE * width.max(height) as f64;
-            Intrinsics { fx: focal, fy: focal, cx: (width - 1) as f64 / 2.0, cy: (height - 1) as f64 / 2.0 }
+            Intrinsics {
+                fx: focal,
+                fy: focal,
+                cx: (width - 1) as f64 / 2.0,
+                cy: (height - 1) as f64 / 2.0,
+            }
         });
         if given.uncertainty.is_none() && given.imu_from_camera.translation == [0.0; 3] {
             // A lens may have been calibrated without the IMU.
-            (sigma.rotation_rad, sigma.lever_arm_m) = (Uncertainty::NOMINAL.rotation_rad, Uncertainty::NOMINAL.lever_arm_m);
+            (sigma.rotation_rad, sigma.lever_arm_m) =
+                (Uncertainty::NOMINAL.rotation_rad, Uncertainty::NOMINAL.lever_arm_m);
         }
         let camera = Camera { width, height, intrinsics, lens: given.lens };
         let Uncertainty { rotation_rad: turn, lever_arm_m: lever, distortion, .. } = sigma;
@@ -81,11 +102,22 @@ impl Optics {
             sigma.focal_length, centre, centre, distortion, distortion,
         ];
         let imu_from_camera = given.imu_from_camera.to_rigid();
-        Knowledge::new(Rig { camera, imu_from_camera, time_offset_s: given.time_offset_s, readout_s: given.readout_s }, sigmas)
+        Knowledge::new(
+            Rig {
+                camera,
+                imu_from_camera,
+                time_offset_s: given.time_offset_s,
+                readout_s: given.readout_s,
+            },
+            sigmas,
+        )
     }
 
     /// The inverse of [`Self::knowledge`]. Each group of parameters gets its largest sigma.
-    pub fn calibration(&self, Knowledge { rig, rig_sigmas: sigmas, .. }: &Knowledge) -> CameraCalibration {
+    pub fn calibration(
+        &self,
+        Knowledge { rig, rig_sigmas: sigmas, .. }: &Knowledge,
+    ) -> CameraCalibration {
         let largest = |group: &[f64]| group.iter().copied().fold(0.0, f64::max);
         let (x, y) = self.scale();
         CameraCalibration {

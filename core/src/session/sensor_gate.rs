@@ -25,11 +25,22 @@ pub struct SensorGate {
 }
 
 pub fn check_stamp(timestamp_ns: i64) -> Result<(), Error> {
-    if (-MAX_STAMP_NS..MAX_STAMP_NS).contains(&timestamp_ns) { Ok(()) } else { Err(Error::Timestamp { timestamp_ns }) }
+    if (-MAX_STAMP_NS..MAX_STAMP_NS).contains(&timestamp_ns) {
+        Ok(())
+    } else {
+        Err(Error::Timestamp { timestamp_ns })
+    }
 }
 
 impl SensorGate {
-    pub fn admit(&mut self, sensor: Sensor, stamp_ns: i64, value: Vec3, imu: &mut ImuHistory, counts: &mut Statistics) -> Result<(), Error> {
+    pub fn admit(
+        &mut self,
+        sensor: Sensor,
+        stamp_ns: i64,
+        value: Vec3,
+        imu: &mut ImuHistory,
+        counts: &mut Statistics,
+    ) -> Result<(), Error> {
         check_stamp(stamp_ns)?;
         let finite = value.iter().all(|axis| axis.is_finite());
         let usable = match sensor {
@@ -55,9 +66,11 @@ impl SensorGate {
 
     fn check_force(&mut self, force: &Vec3) -> Result<bool, Error> {
         if !self.has_seen_gravity {
-            (self.force_sum, self.forces) = (self.force_sum + force.norm().min(MAX_FORCE), self.forces + 1);
+            (self.force_sum, self.forces) =
+                (self.force_sum + force.norm().min(MAX_FORCE), self.forces + 1);
             if self.forces == FORCE_SAMPLES {
-                let magnitude = std::mem::take(&mut self.force_sum) / std::mem::take(&mut self.forces) as f64;
+                let magnitude =
+                    std::mem::take(&mut self.force_sum) / std::mem::take(&mut self.forces) as f64;
                 self.has_seen_gravity = MEAN_FORCE.contains(&magnitude);
                 if !self.has_seen_gravity {
                     return Err(Error::AccelerometerUnit { magnitude });

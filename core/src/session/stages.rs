@@ -36,7 +36,11 @@ pub struct Tracked {
 
 impl Tracked {
     pub fn new(config: &Config) -> Self {
-        Self { capture: Capture::default(), tracks: Tracks::with_capacity(config.max_features), time: Duration::ZERO }
+        Self {
+            capture: Capture::default(),
+            tracks: Tracks::with_capacity(config.max_features),
+            time: Duration::ZERO,
+        }
     }
 }
 
@@ -75,7 +79,10 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Exchange {
     pub fn new(config: &Config, knowledge: Knowledge) -> Self {
-        let feedback = Feedback { guidance: knowledge.guidance(true), rejected: Vec::with_capacity(config.max_features) };
+        let feedback = Feedback {
+            guidance: knowledge.guidance(true),
+            rejected: Vec::with_capacity(config.max_features),
+        };
         let outcome = Outcome {
             latest: None,
             knowledge,
@@ -87,7 +94,11 @@ impl Exchange {
             front_end_time: Duration::ZERO,
             estimation_time: Duration::ZERO,
         };
-        Self { imu: Mutex::new(ImuHistory::new()), outcome: Mutex::new(outcome), feedback: Mutex::new(feedback) }
+        Self {
+            imu: Mutex::new(ImuHistory::new()),
+            outcome: Mutex::new(outcome),
+            feedback: Mutex::new(feedback),
+        }
     }
 }
 
@@ -100,12 +111,24 @@ impl TrackingStage {
     pub fn new(config: &Config, knowledge: &Knowledge) -> Self {
         let (frames, camera) = (&config.calibration.camera, &knowledge.rig.camera);
         Self {
-            resizer: Resizer::new(frames.width as usize, frames.height as usize, camera.width, camera.height),
+            resizer: Resizer::new(
+                frames.width as usize,
+                frames.height as usize,
+                camera.width,
+                camera.height,
+            ),
             front_end: FrontEnd::new(camera, config.max_features),
         }
     }
 
-    pub fn run(&mut self, image: Luma, capture: Capture, imu: &ImuHistory, exchange: &Exchange, out: &mut Tracked) {
+    pub fn run(
+        &mut self,
+        image: Luma,
+        capture: Capture,
+        imu: &ImuHistory,
+        exchange: &Exchange,
+        out: &mut Tracked,
+    ) {
         let started = Instant::now();
         let guidance = {
             let mut feedback = lock(&exchange.feedback);
@@ -116,7 +139,14 @@ impl TrackingStage {
         if capture.after != Break::None {
             self.front_end.clear();
         }
-        self.front_end.process(self.resizer.fit(image), capture.stamp, capture.refocus, imu, &guidance, &mut out.tracks);
+        self.front_end.process(
+            self.resizer.fit(image),
+            capture.stamp,
+            capture.refocus,
+            imu,
+            &guidance,
+            &mut out.tracks,
+        );
         (out.capture, out.time) = (capture, started.elapsed());
     }
 }
@@ -128,11 +158,21 @@ pub struct EstimationStage {
 
 impl EstimationStage {
     pub fn new(config: &Config, knowledge: &Knowledge) -> Self {
-        let estimator = Estimator::new(config.window, config.max_features, *knowledge, config.calibration.imu.in_motion());
+        let estimator = Estimator::new(
+            config.window,
+            config.max_features,
+            *knowledge,
+            config.calibration.imu.in_motion(),
+        );
         Self { estimator, outrun_keyframes: 0 }
     }
 
-    pub fn run(&mut self, Tracked { capture, tracks, time }: &Tracked, imu: &ImuHistory, exchange: &Exchange) {
+    pub fn run(
+        &mut self,
+        Tracked { capture, tracks, time }: &Tracked,
+        imu: &ImuHistory,
+        exchange: &Exchange,
+    ) {
         let started = Instant::now();
         if let Some(knowledge) = capture.restart_from {
             self.estimator.adopt(knowledge);
@@ -167,9 +207,13 @@ impl EstimationStage {
 
     /// Slow turns in degrees look like fast ones in radians; only the image tells them apart.
     fn check_gyroscope_unit(&mut self, tracks: &Tracks) -> Option<Error> {
-        let image_rate = tracks.image_rate.filter(|_| tracks.is_keyframe && self.estimator.guidance().starting)?;
-        let outruns = tracks.gyroscope_rate > UNIT_MIN_RATE.max(UNIT_RATIO * image_rate) && !tracks.is_still;
+        let image_rate = tracks
+            .image_rate
+            .filter(|_| tracks.is_keyframe && self.estimator.guidance().starting)?;
+        let outruns =
+            tracks.gyroscope_rate > UNIT_MIN_RATE.max(UNIT_RATIO * image_rate) && !tracks.is_still;
         self.outrun_keyframes = if outruns { self.outrun_keyframes + 1 } else { 0 };
-        (self.outrun_keyframes >= UNIT_KEYFRAMES).then_some(Error::GyroscopeUnit { rate: tracks.gyroscope_rate })
+        (self.outrun_keyframes >= UNIT_KEYFRAMES)
+            .then_some(Error::GyroscopeUnit { rate: tracks.gyroscope_rate })
     }
 }

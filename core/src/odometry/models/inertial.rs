@@ -22,7 +22,8 @@ pub struct InertialTerm {
 impl InertialTerm {
     /// `None` for an interval too short to have a covariance.
     pub fn new(sum: Preintegration, noise: &ImuNoise) -> Option<Self> {
-        let whitening = sum.covariance.cholesky()?.l().solve_lower_triangular(&SMatrix::identity())?;
+        let whitening =
+            sum.covariance.cholesky()?.l().solve_lower_triangular(&SMatrix::identity())?;
         let walks = [noise.gyroscope_random_walk, noise.accelerometer_random_walk];
         let walk_weights = walks.map(|density| 1.0 / (density * sum.duration_s().sqrt()));
         Some(Self { sum, whitening, walk_weights })
@@ -33,7 +34,8 @@ impl InertialTerm {
         const ERROR: usize = 2 * STATE_SIZE;
         let (delta, dt) = (self.sum.corrected(&first.bias), self.sum.duration_s());
         let first_from_world = so3::matrix(&first.rotation).transpose();
-        let travelled = second.position - first.position - (first.velocity + GRAVITY * (dt / 2.0)) * dt;
+        let travelled =
+            second.position - first.position - (first.velocity + GRAVITY * (dt / 2.0)) * dt;
         let gained = second.velocity - first.velocity - GRAVITY * dt;
         let mismatch = (first.rotation * delta.rotation).inverse() * second.rotation;
         let turn_error = so3::log(&mismatch);
@@ -54,7 +56,8 @@ impl InertialTerm {
         let unwind = so3::right_jacobian_inverse(&turn_error);
         let by_turn = unwind * so3::matrix(&second.rotation).transpose();
         let correction: Vec3 = self.sum.correction(&first.bias).xyz();
-        let by_correction = unwind * so3::matrix(&mismatch).transpose() * so3::right_jacobian(&correction);
+        let by_correction =
+            unwind * so3::matrix(&mismatch).transpose() * so3::right_jacobian(&correction);
         let blocks = [
             (0, 0, -by_turn),
             (0, 9, -by_correction * self.sum.by_bias.fixed_view::<3, 3>(0, 0)),
@@ -92,8 +95,10 @@ mod tests {
     use crate::inertial::{Bias, wavy_second};
 
     fn term_and_states() -> (InertialTerm, NavState, NavState) {
-        let sum = Preintegration::new(&wavy_second(), 0, 500_000_000, Bias::default(), &ImuNoise::PHONE);
-        let first = NavState::default().adjusted(&SVector::from_fn(|row, _| (row as f64).sin() / (1 + row * row) as f64));
+        let sum =
+            Preintegration::new(&wavy_second(), 0, 500_000_000, Bias::default(), &ImuNoise::PHONE);
+        let first = NavState::default()
+            .adjusted(&SVector::from_fn(|row, _| (row as f64).sin() / (1 + row * row) as f64));
         let second = sum.predict(&first);
         (InertialTerm::new(sum, &ImuNoise::PHONE).unwrap(), first, second)
     }

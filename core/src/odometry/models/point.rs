@@ -73,7 +73,8 @@ impl Sightline {
             return None;
         }
         let (first, second) = tangent_basis(&self.direction);
-        let across = Matrix3x2::from_columns(&[first, second]).transpose() / (depth * self.sigma_rad);
+        let across =
+            Matrix3x2::from_columns(&[first, second]).transpose() / (depth * self.sigma_rad);
         let error = across * ray;
         let by_ray = across - error * self.direction.transpose() / depth;
         let mut by_point = (by_ray * point.tangents()).fixed_resize::<2, 3>(0.0);
@@ -92,12 +93,18 @@ mod tests {
     use super::*;
     use crate::geometry::numeric_jacobian;
 
-    const POINT: Point =
-        Point { origin: Vec3::new(1.0, 2.0, 0.5), direction: Vec3::new(0.48, 0.6, 0.64), inverse_distance: 0.4 };
+    const POINT: Point = Point {
+        origin: Vec3::new(1.0, 2.0, 0.5),
+        direction: Vec3::new(0.48, 0.6, 0.64),
+        inverse_distance: 0.4,
+    };
 
     #[test]
     fn changing_the_origin_does_not_move_the_point() {
-        assert!((POINT.seen_from(Vec3::new(-1.0, 0.0, 2.0)).position() - POINT.position()).norm() < 1e-12);
+        assert!(
+            (POINT.seen_from(Vec3::new(-1.0, 0.0, 2.0)).position() - POINT.position()).norm()
+                < 1e-12
+        );
     }
 
     #[test]

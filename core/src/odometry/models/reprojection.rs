@@ -75,7 +75,8 @@ impl Viewpoint {
         let (row, mount) = (self.row_motion(pixel), &self.rig.imu_from_camera);
         let world_from_row = (row.row_from_imu * self.imu_from_world).transpose();
         let direction = world_from_row * (mount * self.rig.camera.unproject(pixel)?);
-        let eye = self.imu_from_world.tr_mul(&row.shift) + world_from_row * mount.translation.vector;
+        let eye =
+            self.imu_from_world.tr_mul(&row.shift) + world_from_row * mount.translation.vector;
         Some((self.position + eye, direction.normalize()))
     }
 
@@ -87,13 +88,19 @@ impl Viewpoint {
 
     /// `tangents` are the point's, computed once for all its observations.
     #[inline(always)]
-    pub fn linearize(&self, point: &Point, tangents: &Matrix3x2<f64>, pixel: &Vec2) -> Option<Reprojection> {
+    pub fn linearize(
+        &self,
+        point: &Point,
+        tangents: &Matrix3x2<f64>,
+        pixel: &Vec2,
+    ) -> Option<Reprojection> {
         let (row, nearness) = (self.row_motion(pixel), point.inverse_distance);
         let lever_arm = &self.rig.imu_from_camera.translation.vector;
         let in_world = point.ray_from(&self.position);
         let in_row = row.row_from_imu * (self.imu_from_world * in_world - row.shift * nearness);
         let from_lens = in_row - lever_arm * nearness;
-        let projection = self.rig.camera.project_with_jacobians(&(self.camera_from_imu * from_lens))?;
+        let projection =
+            self.rig.camera.project_with_jacobians(&(self.camera_from_imu * from_lens))?;
 
         let by_row = projection.by_ray * self.camera_from_imu;
         let by_imu = by_row * row.row_from_imu;
@@ -134,7 +141,10 @@ mod tests {
         let lens = Lens::RadialTangential([0.05, -0.02, 1e-3, 0.0, 0.0]);
         let rig = Rig {
             camera: Camera { width: 640, height: 480, intrinsics, lens },
-            imu_from_camera: rigid(so3::exp(&Vec3::new(2.0, -2.1, 0.1)), Vec3::new(0.02, 0.05, -0.01)),
+            imu_from_camera: rigid(
+                so3::exp(&Vec3::new(2.0, -2.1, 0.1)),
+                Vec3::new(0.02, 0.05, -0.01),
+            ),
             time_offset_s: 0.0,
             readout_s: 0.025,
         };
@@ -147,7 +157,8 @@ mod tests {
         };
         let motion = LocalMotion::new(&wavy_second(), &state);
         let (origin, direction) = Viewpoint::new(&state, LAG_S, &motion, &rig).ray(&PIXEL).unwrap();
-        let point = Point { origin, direction, inverse_distance: 0.5 }.seen_from(Vec3::new(1.5, 1.5, 3.0));
+        let point =
+            Point { origin, direction, inverse_distance: 0.5 }.seen_from(Vec3::new(1.5, 1.5, 3.0));
         (state, motion, rig, point)
     }
 
@@ -156,9 +167,13 @@ mod tests {
         let (state, motion, rig, point) = scene();
         let delay_ns = nanoseconds(LAG_S + rig.readout_s * rig.shutter_phase(&PIXEL));
         let at_row = state.propagated(&wavy_second(), state.time_ns + delay_ns);
-        let in_camera = (at_row.world_from_imu() * rig.imu_from_camera).inverse_transform_point(&point.position().into());
+        let in_camera = (at_row.world_from_imu() * rig.imu_from_camera)
+            .inverse_transform_point(&point.position().into());
         assert!((rig.camera.project(&in_camera.coords).unwrap() - PIXEL).norm() < 0.02);
-        assert!(Viewpoint::new(&state, LAG_S, &motion, &rig).error(&point, &PIXEL).unwrap().norm() < 1e-5);
+        assert!(
+            Viewpoint::new(&state, LAG_S, &motion, &rig).error(&point, &PIXEL).unwrap().norm()
+                < 1e-5
+        );
     }
 
     #[test]

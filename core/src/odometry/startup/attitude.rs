@@ -28,7 +28,10 @@ impl Attitude {
     pub fn advance(&mut self, time_ns: i64, imu: &ImuHistory, gyroscope_bias: &Vec3) {
         let before_ns = std::mem::replace(&mut self.time_ns, time_ns);
         let half_ns = before_ns.midpoint(time_ns);
-        if !imu.covers(before_ns, before_ns) || (time_ns > before_ns && imu.steps(before_ns, time_ns).any(|step| step.gap_s > LEVELLING_S)) {
+        if !imu.covers(before_ns, before_ns)
+            || (time_ns > before_ns
+                && imu.steps(before_ns, time_ns).any(|step| step.gap_s > LEVELLING_S))
+        {
             // The IMU did not see what happened: keep the heading, and find gravity again.
             let level = Self::from_gravity(time_ns, imu);
             let heading = so3::yaw_part(&(self.world_from_imu * level.world_from_imu.inverse()));
@@ -41,7 +44,8 @@ impl Attitude {
             let elapsed_s = seconds(time_ns - before_ns);
             self.averaged_s = (self.averaged_s + elapsed_s).min(LEVELLING_S);
             let tilt = so3::log(&so3::levelling(&(midway * imu.mean(before_ns, time_ns).1)));
-            self.world_from_imu = so3::exp(&(tilt * (elapsed_s / self.averaged_s).min(1.0))) * self.world_from_imu;
+            self.world_from_imu =
+                so3::exp(&(tilt * (elapsed_s / self.averaged_s).min(1.0))) * self.world_from_imu;
         }
         self.world_from_imu.renormalize_fast();
     }

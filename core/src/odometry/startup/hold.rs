@@ -1,7 +1,7 @@
 //! Before scale is known, a device that has not moved still has a position: the one it had.
 
-use crate::geometry::{Camera, Mat3, Quat, Vec3, median, so3};
-use crate::inertial::seconds;
+use crate::geometry::{Camera, Quat, RotationFit};
+use crate::inertial::{nanoseconds, seconds};
 use crate::odometry::Tracks;
 use crate::odometry::bearings::Bearings;
 
@@ -15,22 +15,23 @@ pub struct Hold {
     phase: Phase,
     reference: Bearings,
     reference_from_camera: Quat,
-    angles: Vec<f64>,
 }
 
 #[derive(Clone, Copy)]
 enum Phase {
     /// No frame yet with enough tracks to compare with.
     Fresh,
-    Since { stamp_ns: i64 },
+    Since {
+        stamp_ns: i64,
+    },
     /// The device has moved, and only a true rest will hold it again.
     Broken,
 }
 
 impl Hold {
     pub fn new(max_features: usize) -> Self {
-        let (reference, angles) = (Bearings::with_capacity(max_features), Vec::with_capacity(max_features));
-        Self { phase: Phase::Fresh, reference, reference_from_camera: Quat::identity(), angles }
+        let reference = Bearings::with_capacity(max_features);
+        Self { phase: Phase::Fresh, reference, reference_from_camera: Quat::identity() }
     }
 
     pub fn reset(&mut self) {
@@ -39,10 +40,12 @@ impl Hold {
 
     /// Whether the device is still where it was.
     pub fn update(&mut self, tracks: &Tracks, camera: &Camera) -> bool {
-        if tracks.is_still || matches!(self.phase, Phase::Fresh) && tracks.features.len() >= MIN_TRACKS {
+        if tracks.is_still
+            || matches!(self.phase, Phase::Fresh) && tracks.features.len() >= MIN_TRACKS
+        {
             self.reference.set(&tracks.features, camera);
             self.reference_from_camera = Quat::identity();
-            let waited_ns = if tracks.is_still { crate::inertial::nanoseconds(MIN_DURATION_S) } else { 0 };
+            let waited_ns = if tracks.is_still { nanoseconds(MIN_DURATION_S) } else { 0 };
             self.phase = Phase::Since { stamp_ns: tracks.stamp.ns - waited_ns };
             return tracks.is_still;
         }
@@ -55,24 +58,15 @@ impl Hold {
         seconds(tracks.stamp.ns - stamp_ns) >= MIN_DURATION_S
     }
 
-    /// The median flow that is left after the best rotation. The gyroscope cannot give that
+    /// The flow that is left after the best rotation. The gyroscope cannot give that
     /// rotation: neither its bias nor the time offset is known yet.
     fn parallax_rad(&mut self) -> Option<f64> {
         let pairs = self.reference.pairs();
         if pairs.len() < MIN_TRACKS {
             return None;
         }
-        for _ in 0..2 {
-            let (mut information, mut torque) = (Mat3::zeros(), Vec3::zeros());
-            for (then, now) in pairs {
-                let turned = self.reference_from_camera * now;
-                information += Mat3::identity() - turned * turned.transpose();
-                torque += turned.cross(then);
-            }
-            self.reference_from_camera = so3::exp(&(information.try_inverse()? * torque)) * self.reference_from_camera;
-        }
-        self.angles.clear();
-        self.angles.extend(pairs.iter().map(|(then, now)| (then - self.reference_from_camera * now).norm()));
-        median(&mut self.angles)
+        let fit = RotationFit::new(pairs, self.reference_from_camera)?;
+        self.reference_from_camera = fit.first_from_second;
+        Some(fit.spread_rad)
     }
 }

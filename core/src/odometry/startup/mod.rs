@@ -67,7 +67,12 @@ impl Startup {
     }
 
     /// Takes in a frame, and what it teaches. Returns whether the device is still where it was.
-    pub fn observe(&mut self, tracks: &Tracks, imu: &ImuHistory, knowledge: &mut Knowledge) -> bool {
+    pub fn observe(
+        &mut self,
+        tracks: &Tracks,
+        imu: &ImuHistory,
+        knowledge: &mut Knowledge,
+    ) -> bool {
         let rig = knowledge.rig;
         if let Some(previous_ns) = self.previous_ns.replace(tracks.stamp.ns) {
             let pairs = self.previous.pair_with(&tracks.features, &rig.camera);
@@ -78,8 +83,13 @@ impl Startup {
             if tracks.is_still {
                 // Motion may begin at any moment, so only the view before is surely at rest.
                 self.views.keep_newest();
-                self.rest = self.views.all().first().map(|view| at_rest(rig.imu_time_ns(view.stamp.ns), imu, knowledge));
-                knowledge.bias.gyroscope = self.rest.map_or(knowledge.bias, |rest| rest.bias).gyroscope;
+                self.rest = self
+                    .views
+                    .all()
+                    .first()
+                    .map(|view| at_rest(rig.imu_time_ns(view.stamp.ns), imu, knowledge));
+                knowledge.bias.gyroscope =
+                    self.rest.map_or(knowledge.bias, |rest| rest.bias).gyroscope;
             }
             self.views.push(tracks);
         }
@@ -87,24 +97,48 @@ impl Startup {
     }
 
     /// Tries to leave a solved and trustworthy window, in a world frame of its own.
-    pub fn try_start(&mut self, window: &mut Window, imu: &ImuHistory, knowledge: &Knowledge) -> bool {
+    pub fn try_start(
+        &mut self,
+        window: &mut Window,
+        imu: &ImuHistory,
+        knowledge: &Knowledge,
+    ) -> bool {
         let knowledge = self.with_searched_offset(imu, knowledge);
         let time_ns = |view: &StoredView| knowledge.rig.imu_time_ns(view.stamp.ns);
         let heard_from_ns = imu.span_ns().map_or(i64::MAX, |(first_ns, _)| first_ns);
-        let stored = &self.views.all()[self.views.all().partition_point(|view| time_ns(view) < heard_from_ns)..];
+        let stored = &self.views.all()
+            [self.views.all().partition_point(|view| time_ns(view) < heard_from_ns)..];
         if stored.len() < MIN_VIEWS || self.views.span_s() < MIN_SPAN_S {
             return false;
         }
-        let views: ArrayVec<_, MAX_KEYFRAMES> = stored.iter().map(|view| View { time_ns: time_ns(view), features: &view.features }).collect();
-        let rest = self.rest.filter(|rest| (rest.time_ns - views[0].time_ns).abs() < nanoseconds(REST_SPAN_S));
-        let seeded = self.initializer.solve(&views, imu, &knowledge.rig, &self.imu_noise, &knowledge.bias);
-        if std::env::var_os("DBG").is_some() { eprintln!("try {} views span {:.2} offset {:.4} seed {:?} rest {}", views.len(), self.views.span_s(), knowledge.rig.time_offset_s, seeded.as_ref().map(|s| s[s.len()-1].position.norm()), rest.is_some()); }
+        let views: ArrayVec<_, MAX_KEYFRAMES> = stored
+            .iter()
+            .map(|view| View { time_ns: time_ns(view), features: &view.features })
+            .collect();
+        let rest = self
+            .rest
+            .filter(|rest| (rest.time_ns - views[0].time_ns).abs() < nanoseconds(REST_SPAN_S));
+        let seeded =
+            self.initializer.solve(&views, imu, &knowledge.rig, &self.imu_noise, &knowledge.bias);
+        if std::env::var_os("DBG").is_some() {
+            eprintln!(
+                "try {} views span {:.2} offset {:.4} seed {:?} rest {}",
+                views.len(),
+                self.views.span_s(),
+                knowledge.rig.time_offset_s,
+                seeded.as_ref().map(|s| s[s.len() - 1].position.norm()),
+                rest.is_some()
+            );
+        }
         let seeds: ArrayVec<NavState, MAX_KEYFRAMES> = match (seeded, rest) {
             (Ok(states), _) => states.iter().copied().collect(),
-            (Err(_), Some(mut state)) => views.iter().map(|view| {
-                state = state.propagated(imu, view.time_ns);
-                state
-            }).collect(),
+            (Err(_), Some(mut state)) => views
+                .iter()
+                .map(|view| {
+                    state = state.propagated(imu, view.time_ns);
+                    state
+                })
+                .collect(),
             (Err(_), None) => return false,
         };
 
@@ -113,9 +147,19 @@ impl Startup {
             window.add_keyframe(view.stamp, state, &view.features, imu);
         }
         window.converge(imu).is_ok_and(|error_px| {
-            if std::env::var_os("DBG").is_some() { eprintln!("   err {error_px:.3} scale sigma {:?} noise {:.2} dist {:.3} off {:.4}", window.scale_sigma(), window.pixel_noise().scale, window.newest().state.position.norm(), window.rig().time_offset_s); }
+            if std::env::var_os("DBG").is_some() {
+                eprintln!(
+                    "   err {error_px:.3} scale sigma {:?} noise {:.2} dist {:.3} off {:.4}",
+                    window.scale_sigma(),
+                    window.pixel_noise().scale,
+                    window.newest().state.position.norm(),
+                    window.rig().time_offset_s
+                );
+            }
             error_px < MAX_ERROR_RAD * knowledge.rig.camera.focal()
-                && window.scale_sigma().is_some_and(|sigma| sigma < tune!(SCALESIG, MAX_SCALE_SIGMA))
+                && window
+                    .scale_sigma()
+                    .is_some_and(|sigma| sigma < tune!(SCALESIG, MAX_SCALE_SIGMA))
                 && is_plausible(&window.newest().state)
                 && window.reject_outliers().inliers >= MIN_INLIERS
         })
@@ -134,10 +178,15 @@ impl Startup {
     /// The search wins where it knows more than we did, and where it plainly disagrees.
     fn with_searched_offset(&mut self, imu: &ImuHistory, knowledge: &Knowledge) -> Knowledge {
         let (mut knowledge, known_to_s) = (*knowledge, knowledge.rig_sigmas[0]);
-        if known_to_s > 0.0 && let Some(found) = self.search.estimate(imu) {
+        if known_to_s > 0.0
+            && let Some(found) = self.search.estimate(imu)
+        {
             let sigma_s = found.sigma_s + SEARCH_MARGIN_S;
-            if sigma_s < known_to_s || (found.offset_s - knowledge.rig.time_offset_s).abs() > 3.0 * sigma_s {
-                (knowledge.rig.time_offset_s, knowledge.rig_sigmas[0]) = (found.offset_s, 2.0 * sigma_s);
+            if sigma_s < known_to_s
+                || (found.offset_s - knowledge.rig.time_offset_s).abs() > 3.0 * sigma_s
+            {
+                (knowledge.rig.time_offset_s, knowledge.rig_sigmas[0]) =
+                    (found.offset_s, 2.0 * sigma_s);
             }
         }
         knowledge

@@ -22,7 +22,8 @@ pub struct Views {
 
 impl Views {
     pub fn new(max_views: usize, max_features: usize) -> Self {
-        let slot = |_| StoredView { stamp: Stamp::default(), features: Vec::with_capacity(max_features) };
+        let slot =
+            |_| StoredView { stamp: Stamp::default(), features: Vec::with_capacity(max_features) };
         Self { slots: (0..max_views).map(slot).collect(), count: 0 }
     }
 
@@ -46,16 +47,22 @@ impl Views {
 
     /// When full, the views are thinned rather than cut short: slow motion needs the time.
     pub fn push(&mut self, tracks: &Tracks) {
-        if self.all().last().is_some_and(|last| shared(&last.features, &tracks.features) < MIN_SHARED_TRACKS) {
+        if self
+            .all()
+            .last()
+            .is_some_and(|last| shared(&last.features, &tracks.features) < MIN_SHARED_TRACKS)
+        {
             self.clear();
         }
         while self.count > 0 && seconds(tracks.stamp.ns - self.slots[0].stamp.ns) > MAX_SPAN_S {
             self.remove(0);
         }
         if self.count == self.slots.len() {
-            let gap_left = |&index: &usize| self.slots[index + 1].stamp.ns - self.slots[index - 1].stamp.ns;
+            let gap_left =
+                |&index: &usize| self.slots[index + 1].stamp.ns - self.slots[index - 1].stamp.ns;
             let well_linked = |&index: &usize| {
-                2 * shared(&self.slots[index - 1].features, &self.slots[index + 1].features) > self.slots[index].features.len()
+                2 * shared(&self.slots[index - 1].features, &self.slots[index + 1].features)
+                    > self.slots[index].features.len()
             };
             self.remove((1..self.count - 1).filter(well_linked).min_by_key(gap_left).unwrap_or(0));
         }
@@ -72,5 +79,8 @@ impl Views {
 }
 
 fn shared(first: &[Feature], second: &[Feature]) -> usize {
-    second.iter().filter(|feature| first.binary_search_by_key(&feature.id, |other| other.id).is_ok()).count()
+    second
+        .iter()
+        .filter(|feature| first.binary_search_by_key(&feature.id, |other| other.id).is_ok())
+        .count()
 }

@@ -28,7 +28,15 @@ impl Keyframe {
     pub fn new(stamp: Stamp, state: NavState, rig: &Rig) -> Self {
         let lag_s = seconds(stamp.ns - state.time_ns) + rig.time_offset_s;
         let motion = LocalMotion::default();
-        Self { stamp, state, lag_s, inertial: None, has_baseline: true, motion, integrated_with: None }
+        Self {
+            stamp,
+            state,
+            lag_s,
+            inertial: None,
+            has_baseline: true,
+            motion,
+            integrated_with: None,
+        }
     }
 
     pub fn viewpoint(&self, rig: &Rig) -> Viewpoint {
@@ -44,7 +52,8 @@ impl Keyframe {
     pub fn integrate(&mut self, previous_ns: Option<i64>, imu: &ImuHistory, noise: &ImuNoise) {
         let NavState { time_ns, bias, .. } = self.state;
         self.motion = LocalMotion::new(imu, &self.state);
-        let sum = previous_ns.map(|start_ns| Preintegration::new(imu, start_ns, time_ns, bias, noise));
+        let sum =
+            previous_ns.map(|start_ns| Preintegration::new(imu, start_ns, time_ns, bias, noise));
         self.inertial = sum.and_then(|sum| InertialTerm::new(sum, noise));
         self.integrated_with = imu.covers(time_ns, time_ns + LocalMotion::REACH_NS).then_some(bias);
     }
@@ -53,7 +62,8 @@ impl Keyframe {
     pub fn refresh(&mut self, imu: &ImuHistory, noise: &ImuNoise) {
         let stale = self.integrated_with.is_none_or(|old| {
             (old.gyroscope - self.state.bias.gyroscope).norm() > STALE_GYROSCOPE_BIAS
-                || (old.accelerometer - self.state.bias.accelerometer).norm() > STALE_ACCELEROMETER_BIAS
+                || (old.accelerometer - self.state.bias.accelerometer).norm()
+                    > STALE_ACCELEROMETER_BIAS
         });
         let previous_ns = self.inertial.as_ref().map(|term| term.sum.start_ns);
         if stale && imu.covers(previous_ns.unwrap_or(self.state.time_ns), self.state.time_ns) {

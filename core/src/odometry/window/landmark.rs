@@ -48,7 +48,15 @@ impl Landmark {
     pub fn new(id: FeatureId, point: Point) -> Self {
         let guess = point.inverse_distance;
         let (observations, fixed_views) = (ArrayVec::new(), ArrayVec::new());
-        Self { id, point, observations, fixed_views, guess, variance: guess * guess, resolved: false }
+        Self {
+            id,
+            point,
+            observations,
+            fixed_views,
+            guess,
+            variance: guess * guess,
+            resolved: false,
+        }
     }
 
     pub fn seen_in(&self, keyframe: usize) -> Option<&Observation> {
@@ -58,7 +66,10 @@ impl Landmark {
     /// The normal equations of the guess alone, which is trusted to `spread`.
     pub fn guess_equations(&self, spread: f64) -> (Mat3, Vec3) {
         let information = Vec3::z() / (spread * spread);
-        (Mat3::from_diagonal(&information), information * (self.point.inverse_distance - self.guess))
+        (
+            Mat3::from_diagonal(&information),
+            information * (self.point.inverse_distance - self.guess),
+        )
     }
 
     /// Records how well the last solve knew the depth.

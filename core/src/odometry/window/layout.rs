@@ -45,7 +45,9 @@ impl Layout {
 
     /// A keyframe's variables in the order of `NavState::adjusted`.
     pub fn state(self, keyframe: usize) -> [usize; 15] {
-        std::array::from_fn(|k| if k < 6 { self.pose(keyframe) + k } else { self.motion(keyframe) + k - 6 })
+        std::array::from_fn(|k| {
+            if k < 6 { self.pose(keyframe) + k } else { self.motion(keyframe) + k - 6 }
+        })
     }
 
     /// Where `variable` goes when the keyframe `removed` leaves and the newer ones move up.

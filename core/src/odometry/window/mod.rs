@@ -51,7 +51,11 @@ pub struct WindowSize {
 
 impl Default for WindowSize {
     fn default() -> Self {
-        Self { keyframes: tune!(N, 14.0) as usize, mature: tune!(M, 11.0) as usize, fixed_basis: tune!(F, 0.0) as usize }
+        Self {
+            keyframes: tune!(N, 14.0) as usize,
+            mature: tune!(M, 11.0) as usize,
+            fixed_basis: tune!(F, 0.0) as usize,
+        }
     }
 }
 
@@ -131,9 +135,19 @@ impl Window {
     }
 
     /// Appends a keyframe at `state`, and its observations. There must be room: see [`Self::slide`].
-    pub fn add_keyframe(&mut self, stamp: Stamp, state: NavState, features: &[Feature], imu: &ImuHistory) {
+    pub fn add_keyframe(
+        &mut self,
+        stamp: Stamp,
+        state: NavState,
+        features: &[Feature],
+        imu: &ImuHistory,
+    ) {
         let mut keyframe = Keyframe::new(stamp, state, &self.rig);
-        keyframe.integrate(self.keyframes.last().map(|last| last.state.time_ns), imu, &self.imu_noise);
+        keyframe.integrate(
+            self.keyframes.last().map(|last| last.state.time_ns),
+            imu,
+            &self.imu_noise,
+        );
         let (index, viewpoint) = (self.keyframes.len(), keyframe.viewpoint(&self.rig));
         self.keyframes.push(keyframe);
 
@@ -149,7 +163,11 @@ impl Window {
                 }
             };
             let sigma_px = Self::floored(sigma_px);
-            self.landmarks[place].observations.push(Observation { keyframe: index, pixel, sigma_px });
+            self.landmarks[place].observations.push(Observation {
+                keyframe: index,
+                pixel,
+                sigma_px,
+            });
         }
     }
 
@@ -205,7 +223,9 @@ impl Window {
     }
 
     fn camera_position(&self, keyframe: usize) -> Vec3 {
-        (self.keyframes[keyframe].state.world_from_imu() * self.rig.imu_from_camera).translation.vector
+        (self.keyframes[keyframe].state.world_from_imu() * self.rig.imu_from_camera)
+            .translation
+            .vector
     }
 
     fn prepare_viewpoints(&mut self) {

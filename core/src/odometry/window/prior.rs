@@ -20,7 +20,11 @@ pub struct Prior {
 
 impl Prior {
     pub fn new(layout: Layout) -> Self {
-        Self { form: Quadratic::new(layout.error()), layout, involved: Vec::with_capacity(layout.error() + 1) }
+        Self {
+            form: Quadratic::new(layout.error()),
+            layout,
+            involved: Vec::with_capacity(layout.error() + 1),
+        }
     }
 
     /// Becomes `source`, in which the keyframe `removed` is already marginalised.
@@ -60,7 +64,11 @@ impl Prior {
         list_involved(&self.form, &mut self.involved);
         let change = so3::matrix(new_from_old).transpose() - Mat3::identity();
         for keyframe in 0..self.layout.keyframes {
-            for block in [self.layout.pose(keyframe), self.layout.position(keyframe), self.layout.motion(keyframe)] {
+            for block in [
+                self.layout.pose(keyframe),
+                self.layout.position(keyframe),
+                self.layout.motion(keyframe),
+            ] {
                 self.substitute(block, &change, block);
             }
         }
@@ -81,7 +89,9 @@ impl Prior {
             (0..3).for_each(|row| *form.entry(source + row, other) += change[row]);
         }
         for row in 0..3 {
-            (row..3).for_each(|column| *form.entry(source + row, source + column) += corner[(row, column)]);
+            (row..3).for_each(|column| {
+                *form.entry(source + row, source + column) += corner[(row, column)]
+            });
         }
     }
 }

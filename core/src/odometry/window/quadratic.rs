@@ -25,7 +25,13 @@ pub struct Singular;
 
 /// `target[..count] += Σ gains[k] * sources[k][..count]`, with `count` rounded up to whole vectors.
 #[inline(always)]
-pub fn add_products<S: Simd, const K: usize>(simd: S, target: &mut [f64], count: usize, gains: [f64; K], sources: [&[f64]; K]) {
+pub fn add_products<S: Simd, const K: usize>(
+    simd: S,
+    target: &mut [f64],
+    count: usize,
+    gains: [f64; K],
+    sources: [&[f64]; K],
+) {
     let vectors = count.div_ceil(4);
     let target = &mut target.as_chunks_mut::<4>().0[..vectors];
     let mut chunks = [&[][..]; K];
@@ -44,7 +50,13 @@ pub fn add_products<S: Simd, const K: usize>(simd: S, target: &mut [f64], count:
 impl Quadratic {
     pub fn new(size: usize) -> Self {
         let stride = size + 1 + PADDING;
-        Self { size, stride, entries: vec![0.0; (size + 1) * stride], column: vec![0.0; stride], level: Level::new() }
+        Self {
+            size,
+            stride,
+            entries: vec![0.0; (size + 1) * stride],
+            column: vec![0.0; stride],
+            level: Level::new(),
+        }
     }
 
     pub fn size(&self) -> usize {
@@ -80,7 +92,11 @@ impl Quadratic {
     }
 
     /// Adds whitened measurements: a column for each of `variables`, in which the error's is `size`.
-    pub fn add_rows<const R: usize, const C: usize>(&mut self, rows: &SMatrix<f64, R, C>, variables: &[usize; C]) {
+    pub fn add_rows<const R: usize, const C: usize>(
+        &mut self,
+        rows: &SMatrix<f64, R, C>,
+        variables: &[usize; C],
+    ) {
         for (a, first) in rows.column_iter().enumerate() {
             for (b, second) in rows.column_iter().enumerate().skip(a) {
                 *self.entry(variables[a], variables[b]) += first.dot(&second);
@@ -116,7 +132,13 @@ impl Quadratic {
         for (index, row) in self.entries.chunks_exact_mut(self.stride).enumerate() {
             let source = &self.column[index..];
             if source[0] != 0.0 {
-                add_products(simd, &mut row[index..], self.size + 1 - index, [gain * source[0]], [source]);
+                add_products(
+                    simd,
+                    &mut row[index..],
+                    self.size + 1 - index,
+                    [gain * source[0]],
+                    [source],
+                );
             }
         }
     }
@@ -126,9 +148,12 @@ impl Quadratic {
     pub fn minimize(&mut self, step: &mut [f64]) -> Result<f64, Singular> {
         dispatch!(self.level, simd => self.factorize(simd))?;
         let mut saved = 0.0;
-        for (index, row) in self.entries.chunks_exact(self.stride).enumerate().take(self.size).rev() {
-            let later: f64 = row[index + 1..self.size].iter().zip(&step[index + 1..]).map(|(a, b)| a * b).sum();
-            step[index] = if row[index] > 0.0 { -(row[self.size] + later) / row[index] } else { 0.0 };
+        for (index, row) in self.entries.chunks_exact(self.stride).enumerate().take(self.size).rev()
+        {
+            let later: f64 =
+                row[index + 1..self.size].iter().zip(&step[index + 1..]).map(|(a, b)| a * b).sum();
+            step[index] =
+                if row[index] > 0.0 { -(row[self.size] + later) / row[index] } else { 0.0 };
             saved += row[self.size].powi(2);
         }
         if saved.is_finite() { Ok(saved) } else { Err(Singular) }

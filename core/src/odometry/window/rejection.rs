@@ -35,7 +35,9 @@ impl Window {
         for landmark in &mut self.landmarks {
             let (point, views) = (&landmark.point, landmark.observations.len());
             landmark.fixed_views.retain(|view| {
-                view.sightline.linearize(point).is_some_and(|(error, _)| error.norm() < WRONG_MATCH_SIGMAS)
+                view.sightline
+                    .linearize(point)
+                    .is_some_and(|(error, _)| error.norm() < WRONG_MATCH_SIGMAS)
             });
             if views < 2 {
                 continue;
@@ -47,7 +49,9 @@ impl Window {
                 if views > 2 {
                     self.scratch.push(error_px / seen.sigma_px * unfitted(views));
                 }
-                error_px > (tune!(OUTSIG, OUTLIER_SIGMAS) * self.pixel_noise.scale * seen.sigma_px).clamp(tune!(OUTPX, OUTLIER_PX), GROSS_PX)
+                error_px
+                    > (tune!(OUTSIG, OUTLIER_SIGMAS) * self.pixel_noise.scale * seen.sigma_px)
+                        .clamp(tune!(OUTPX, OUTLIER_PX), GROSS_PX)
             });
             if let Some(first_wrong) = first_wrong {
                 landmark.observations.truncate(first_wrong);
@@ -57,7 +61,8 @@ impl Window {
         }
         fit.outliers = self.rejected.len();
         if let Some(error) = sample_median(&mut self.scratch) {
-            self.pixel_noise.scale += NOISE_ADAPTATION * (PixelNoise::fitting(error).scale - self.pixel_noise.scale);
+            self.pixel_noise.scale +=
+                NOISE_ADAPTATION * (PixelNoise::fitting(error).scale - self.pixel_noise.scale);
         }
         self.landmarks.retain(|landmark| !landmark.observations.is_empty());
         self.measure_nearness();
@@ -70,10 +75,15 @@ impl Window {
         self.prepare_viewpoints();
         let mut median_of = |in_sigmas: bool| {
             self.scratch.clear();
-            for landmark in self.landmarks.iter().filter(|landmark| landmark.observations.len() > 2) {
+            for landmark in self.landmarks.iter().filter(|landmark| landmark.observations.len() > 2)
+            {
                 self.scratch.extend(landmark.observations.iter().filter_map(|seen| {
-                    let error_px = self.viewpoints[seen.keyframe].error(&landmark.point, &seen.pixel)?.norm();
-                    Some(error_px * unfitted(landmark.observations.len()) / if in_sigmas { seen.sigma_px } else { 1.0 })
+                    let error_px =
+                        self.viewpoints[seen.keyframe].error(&landmark.point, &seen.pixel)?.norm();
+                    Some(
+                        error_px * unfitted(landmark.observations.len())
+                            / if in_sigmas { seen.sigma_px } else { 1.0 },
+                    )
                 }));
             }
             sample_median(&mut self.scratch)
@@ -86,7 +96,10 @@ impl Window {
 
     fn measure_nearness(&mut self) {
         let newest = self.keyframes.len() - 1;
-        let in_view = self.landmarks.iter().filter(|landmark| landmark.resolved && landmark.seen_in(newest).is_some());
+        let in_view = self
+            .landmarks
+            .iter()
+            .filter(|landmark| landmark.resolved && landmark.seen_in(newest).is_some());
         self.scratch.clear();
         self.scratch.extend(in_view.map(|landmark| landmark.point.inverse_distance));
         if let Some(nearness) = sample_median(&mut self.scratch) {

@@ -65,11 +65,23 @@ impl Schur {
             by_shared: [[0.0; SHARED + PADDING]; 3],
         };
         let blocks = vec![[[0.0; ROW]; ROW]; layout.keyframes];
-        Self { layout, blocks, eliminated: vec![blank; max_landmarks], count: 0, level: Level::new() }
+        Self {
+            layout,
+            blocks,
+            eliminated: vec![blank; max_landmarks],
+            count: 0,
+            level: Level::new(),
+        }
     }
 
     /// Adds what `share` picks of each landmark to `system`, and returns its robust cost.
-    pub fn add(&mut self, system: &mut Quadratic, landmarks: &[Landmark], scene: &Scene, share: impl Fn(&Landmark) -> Option<Share>) -> f64 {
+    pub fn add(
+        &mut self,
+        system: &mut Quadratic,
+        landmarks: &[Landmark],
+        scene: &Scene,
+        share: impl Fn(&Landmark) -> Option<Share>,
+    ) -> f64 {
         self.blocks.fill([[0.0; ROW]; ROW]);
         self.count = 0;
         let mut cost = 0.0;
@@ -80,7 +92,13 @@ impl Schur {
             }
         }
         for (keyframe, block) in self.blocks.iter().enumerate() {
-            let variable = |k| if k < POSE_SIZE { self.layout.pose(keyframe) + k } else { self.layout.rig() + k - POSE_SIZE };
+            let variable = |k| {
+                if k < POSE_SIZE {
+                    self.layout.pose(keyframe) + k
+                } else {
+                    self.layout.rig() + k - POSE_SIZE
+                }
+            };
             for (a, row) in block.iter().enumerate() {
                 (a..ROW).for_each(|b| *system.entry(variable(a), variable(b)) += row[b]);
             }
@@ -89,20 +107,32 @@ impl Schur {
     }
 
     #[inline(always)]
-    fn add_one<S: Simd>(&mut self, simd: S, system: &mut Quadratic, landmark: &Landmark, share: Share, scene: &Scene) -> f64 {
+    fn add_one<S: Simd>(
+        &mut self,
+        simd: S,
+        system: &mut Quadratic,
+        landmark: &Landmark,
+        share: Share,
+        scene: &Scene,
+    ) -> f64 {
         let (observations, with_basis) = match share {
             Share::Whole => (&landmark.observations[..], true),
             Share::Oldest(count) => (&landmark.observations[..count], false),
         };
-        let fixed_views = landmark.fixed_views.iter().filter(|view| with_basis || view.slides_left.is_none());
-        let (Some(first), Some(last)) = (observations.first(), observations.last()) else { return 0.0 };
+        let fixed_views =
+            landmark.fixed_views.iter().filter(|view| with_basis || view.slides_left.is_none());
+        let (Some(first), Some(last)) = (observations.first(), observations.last()) else {
+            return 0.0;
+        };
         if observations.len() + fixed_views.clone().count() < 2 {
             return 0.0;
         }
 
         let (mut information, mut gradient) = landmark.guess_equations(scene.spread);
         let mut cost = gradient.z * gradient.z / information.m33;
-        for (error, by_point) in fixed_views.filter_map(|view| view.sightline.linearize(&landmark.point)) {
+        for (error, by_point) in
+            fixed_views.filter_map(|view| view.sightline.linearize(&landmark.point))
+        {
             let (loss, weight) = cauchy(error.norm_squared());
             information += by_point.tr_mul(&by_point) * weight;
             gradient += by_point.tr_mul(&error) * weight;
@@ -119,7 +149,9 @@ impl Schur {
         }
         let tangents = landmark.point.tangents();
         for &Observation { keyframe, ref pixel, sigma_px } in observations {
-            let Some(seen) = scene.viewpoints[keyframe].linearize(&landmark.point, &tangents, pixel) else {
+            let Some(seen) =
+                scene.viewpoints[keyframe].linearize(&landmark.point, &tangents, pixel)
+            else {
                 cost += scene.noise.weigh(f64::INFINITY, sigma_px).0;
                 continue;
             };
@@ -134,7 +166,13 @@ impl Schur {
             let [u, v] = &rows;
             for (k, sum) in self.blocks[keyframe].iter_mut().enumerate() {
                 let from = k / 4 * 4;
-                add_products(simd, &mut sum[from..], ROW - from, [u[k] * weight, v[k] * weight], [&u[from..], &v[from..]]);
+                add_products(
+                    simd,
+                    &mut sum[from..],
+                    ROW - from,
+                    [u[k] * weight, v[k] * weight],
+                    [&u[from..], &v[from..]],
+                );
             }
             let weighted = seen.by_point * weight;
             information += weighted.tr_mul(&seen.by_point);
@@ -143,7 +181,13 @@ impl Schur {
                 let gains = [weighted[(0, axis)], weighted[(1, axis)]];
                 let own = &mut out.by_poses[axis][offset..offset + POSE_SIZE];
                 (0..POSE_SIZE).for_each(|k| own[k] = gains[0] * u[k] + gains[1] * v[k]);
-                add_products(simd, &mut out.by_shared[axis], SHARED, gains, [&u[POSE_SIZE..], &v[POSE_SIZE..]]);
+                add_products(
+                    simd,
+                    &mut out.by_shared[axis],
+                    SHARED,
+                    gains,
+                    [&u[POSE_SIZE..], &v[POSE_SIZE..]],
+                );
             }
         }
 
@@ -162,9 +206,14 @@ impl Schur {
     pub fn back_substitute(&self, step: &[f64]) -> impl Iterator<Item = (usize, Vec3, f64)> {
         let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
         self.eliminated[..self.count].iter().map(move |one| {
-            let (poses, rig) = (&step[one.first_variable..][..one.variables], &step[self.layout.rig()..][..RIG_SIZE]);
+            let (poses, rig) = (
+                &step[one.first_variable..][..one.variables],
+                &step[self.layout.rig()..][..RIG_SIZE],
+            );
             let pull = Vec3::from_fn(|axis, _| {
-                dot(&one.by_poses[axis], poses) + dot(&one.by_shared[axis], rig) + one.by_shared[axis][RIG_SIZE]
+                dot(&one.by_poses[axis], poses)
+                    + dot(&one.by_shared[axis], rig)
+                    + one.by_shared[axis][RIG_SIZE]
             });
             (one.landmark, -one.whitening.tr_mul(&pull), one.whitening.m33.powi(2))
         })
@@ -177,7 +226,8 @@ impl Eliminated {
         #[inline(always)]
         fn apply(w: &Mat3, xs: &mut [f64], ys: &mut [f64], zs: &mut [f64]) {
             for ((x, y), z) in xs.iter_mut().zip(ys).zip(zs) {
-                (*x, *y, *z) = (w.m11 * *x, w.m21 * *x + w.m22 * *y, w.m31 * *x + w.m32 * *y + w.m33 * *z);
+                (*x, *y, *z) =
+                    (w.m11 * *x, w.m21 * *x + w.m22 * *y, w.m31 * *x + w.m32 * *y + w.m33 * *z);
             }
         }
         self.whitening = whitening;
@@ -192,7 +242,13 @@ impl Eliminated {
         let ([x, y, z], [a, b, c]) = (&self.by_poses, &self.by_shared);
         for k in 0..self.variables {
             let (variable, gains) = (self.first_variable + k, [-x[k], -y[k], -z[k]]);
-            add_products(simd, system.row_mut(variable, variable), self.variables - k, gains, [&x[k..], &y[k..], &z[k..]]);
+            add_products(
+                simd,
+                system.row_mut(variable, variable),
+                self.variables - k,
+                gains,
+                [&x[k..], &y[k..], &z[k..]],
+            );
             add_products(simd, system.row_mut(variable, first_shared), SHARED, gains, [a, b, c]);
         }
         for k in 0..SHARED {

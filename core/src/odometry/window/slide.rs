@@ -20,7 +20,8 @@ impl Window {
     pub fn slide(&mut self) {
         self.judge_baseline();
         let count = self.keyframes.len();
-        let without_baseline = self.keyframes.iter().rev().take_while(|keyframe| !keyframe.has_baseline).count();
+        let without_baseline =
+            self.keyframes.iter().rev().take_while(|keyframe| !keyframe.has_baseline).count();
         if without_baseline >= MAX_WITHOUT_BASELINE && count > MAX_WITHOUT_BASELINE {
             self.marginalize(count - MAX_WITHOUT_BASELINE, count - 1);
         } else if count == self.size.keyframes {
@@ -30,16 +31,22 @@ impl Window {
 
     fn judge_baseline(&mut self) {
         let newest = self.keyframes.len() - 1;
-        let Some(last) = self.keyframes[..newest].iter().rposition(|keyframe| keyframe.has_baseline) else { return };
+        let Some(last) =
+            self.keyframes[..newest].iter().rposition(|keyframe| keyframe.has_baseline)
+        else {
+            return;
+        };
         let moved_m = (self.camera_position(newest) - self.camera_position(last)).norm();
-        self.keyframes[newest].has_baseline = moved_m * self.nearness > tune!(BASELINE, BASELINE_RAD);
+        self.keyframes[newest].has_baseline =
+            moved_m * self.nearness > tune!(BASELINE, BASELINE_RAD);
     }
 
     /// Folds into the prior the keyframe `leaving`, its IMU terms, and the landmarks first seen in
     /// it as far as the keyframe `growing`. Older landmarks only lose their observation in it.
     fn marginalize(&mut self, leaving: usize, growing: usize) {
         let to_basis = leaving == 0 && self.size.fixed_basis > 0;
-        let folded = move |landmark: &Landmark| folded_observations(landmark, leaving, growing, to_basis);
+        let folded =
+            move |landmark: &Landmark| folded_observations(landmark, leaving, growing, to_basis);
         self.system.copy_from(&self.prior.form);
         self.add_timing_term(leaving);
         self.add_inertial_term(leaving);
@@ -49,7 +56,9 @@ impl Window {
             self.system.forget(variable, f64::INFINITY);
         }
         self.prior.replace(&self.system, leaving);
-        self.let_rig_drift(seconds(self.keyframes[leaving + 1].state.time_ns - self.keyframes[leaving].state.time_ns));
+        self.let_rig_drift(seconds(
+            self.keyframes[leaving + 1].state.time_ns - self.keyframes[leaving].state.time_ns,
+        ));
 
         for index in 0..self.landmarks.len() {
             match folded(&self.landmarks[index]) {
@@ -62,7 +71,11 @@ impl Window {
         self.keyframes[leaving].inertial = None;
         self.landmarks.retain_mut(|landmark| {
             landmark.observations.retain(|seen| seen.keyframe != leaving);
-            landmark.observations.iter_mut().filter(|seen| seen.keyframe > leaving).for_each(|seen| seen.keyframe -= 1);
+            landmark
+                .observations
+                .iter_mut()
+                .filter(|seen| seen.keyframe > leaving)
+                .for_each(|seen| seen.keyframe -= 1);
             !landmark.observations.is_empty()
         });
     }
@@ -83,14 +96,20 @@ impl Window {
     /// Ages a landmark's views from the fixed basis, and adds that from the oldest keyframe.
     fn extend_basis(&mut self, index: usize) {
         let landmark = &mut self.landmarks[index];
-        landmark.fixed_views.retain(|view| view.slides_left.as_mut().is_none_or(|left| {
-            *left -= 1;
-            *left > 0
-        }));
+        landmark.fixed_views.retain(|view| {
+            view.slides_left.as_mut().is_none_or(|left| {
+                *left -= 1;
+                *left > 0
+            })
+        });
         let Some(seen) = landmark.seen_in(0) else { return };
         let Some((eye, direction)) = self.viewpoints[0].ray(&seen.pixel) else { return };
-        let sigma_rad = seen.sigma_px * self.pixel_noise.effective_scale() / self.rig.camera.focal();
-        let view = FixedView { sightline: Sightline { eye, direction, sigma_rad }, slides_left: Some(self.size.fixed_basis) };
+        let sigma_rad =
+            seen.sigma_px * self.pixel_noise.effective_scale() / self.rig.camera.focal();
+        let view = FixedView {
+            sightline: Sightline { eye, direction, sigma_rad },
+            slides_left: Some(self.size.fixed_basis),
+        };
         // When the list is full it keeps its oldest views, whose baseline is the longest.
         let _ = landmark.fixed_views.try_push(view);
     }
@@ -99,18 +118,29 @@ impl Window {
     fn let_rig_drift(&mut self, elapsed_s: f64) {
         for (index, (drift, sigma)) in RIG_DRIFT.iter().zip(self.rig_sigmas).enumerate() {
             if *drift > 0.0 && sigma > 0.0 {
-                self.prior.form.forget(self.layout.time_offset() + index, drift * drift * elapsed_s);
+                self.prior
+                    .form
+                    .forget(self.layout.time_offset() + index, drift * drift * elapsed_s);
             }
         }
     }
 }
 
 /// How many of a landmark's observations go into the prior when the keyframe `leaving` does.
-fn folded_observations(landmark: &Landmark, leaving: usize, growing: usize, to_basis: bool) -> Option<usize> {
+fn folded_observations(
+    landmark: &Landmark,
+    leaving: usize,
+    growing: usize,
+    to_basis: bool,
+) -> Option<usize> {
     let (first, last) = (landmark.observations.first()?, landmark.observations.last()?);
     if first.keyframe != leaving || (to_basis && last.keyframe >= growing) {
         return None;
     }
-    let stagger = if leaving == 0 && last.keyframe >= growing { (landmark.id % CUT_STAGGER) as usize } else { 0 };
+    let stagger = if leaving == 0 && last.keyframe >= growing {
+        (landmark.id % CUT_STAGGER) as usize
+    } else {
+        0
+    };
     Some(landmark.observations.partition_point(|seen| seen.keyframe < growing - stagger))
 }

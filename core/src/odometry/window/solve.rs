@@ -66,7 +66,11 @@ impl Window {
             if landmark.resolved {
                 landmark.guess = landmark.point.inverse_distance;
             } else if landmark.observations.len() > 1 && landmark.seen_in(newest).is_some() {
-                landmark.triangulate(&self.viewpoints, self.pixel_noise.effective_scale(), self.nearness);
+                landmark.triangulate(
+                    &self.viewpoints,
+                    self.pixel_noise.effective_scale(),
+                    self.nearness,
+                );
             }
         }
     }
@@ -74,7 +78,11 @@ impl Window {
     fn triangulate_all(&mut self) {
         self.prepare_viewpoints();
         for landmark in &mut self.landmarks {
-            landmark.triangulate(&self.viewpoints, self.pixel_noise.effective_scale(), self.nearness);
+            landmark.triangulate(
+                &self.viewpoints,
+                self.pixel_noise.effective_scale(),
+                self.nearness,
+            );
         }
     }
 
@@ -90,14 +98,16 @@ impl Window {
 
     pub(super) fn add_landmarks(&mut self, share: impl Fn(&Landmark) -> Option<Share>) -> f64 {
         self.prepare_viewpoints();
-        let scene = Scene { viewpoints: &self.viewpoints, noise: self.pixel_noise, spread: self.nearness };
+        let scene =
+            Scene { viewpoints: &self.viewpoints, noise: self.pixel_noise, spread: self.nearness };
         self.schur.add(&mut self.system, &self.landmarks, &scene, share)
     }
 
     /// A frame was exposed at its stamp plus the time offset, give or take the stamp's jitter.
     pub(super) fn add_timing_term(&mut self, index: usize) {
         let (keyframe, layout) = (&self.keyframes[index], self.layout);
-        let row = RowVector3::new(1.0, -1.0, keyframe.timing_error_s(&self.rig)) / keyframe.stamp.sigma_s;
+        let row =
+            RowVector3::new(1.0, -1.0, keyframe.timing_error_s(&self.rig)) / keyframe.stamp.sigma_s;
         self.system.add_rows(&row, &[layout.lag(index), layout.time_offset(), layout.error()]);
     }
 
@@ -106,7 +116,8 @@ impl Window {
         let Some(term) = &self.keyframes[index].inertial else { return };
         let rows = term.linearize(&self.keyframes[index - 1].state, &self.keyframes[index].state);
         let states = [self.layout.state(index - 1), self.layout.state(index)];
-        let variable = |column: usize| *states.as_flattened().get(column).unwrap_or(&self.layout.error());
+        let variable =
+            |column: usize| *states.as_flattened().get(column).unwrap_or(&self.layout.error());
         self.system.add_rows(&rows, &std::array::from_fn(variable));
     }
 
@@ -120,7 +131,8 @@ impl Window {
 
         self.prior.follow(step);
         for (index, keyframe) in self.keyframes.iter_mut().enumerate() {
-            keyframe.state = keyframe.state.adjusted(&layout.state(index).map(|variable| step[variable]).into());
+            keyframe.state =
+                keyframe.state.adjusted(&layout.state(index).map(|variable| step[variable]).into());
             keyframe.lag_s += step[layout.lag(index)];
         }
         self.rig.time_offset_s += step[layout.time_offset()];
