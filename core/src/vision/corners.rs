@@ -4,22 +4,24 @@ use fearless_simd::{dispatch, f32x8, prelude::*};
 
 use super::Point;
 use super::plane::{LANES, Plane, load};
-use super::pyramid::{Pyramid, from_level, to_level};
+use super::pyramid::{Pyramid, from_level, scale, to_level};
 
-/// Half resolution is a quarter of the work, and favours corners that outlast noise and blur.
-const LEVEL: usize = 1;
-/// The side of a cell, in that level's pixels. Each cell offers one corner.
+/// The side of a cell, in the searched level's pixels. Each cell offers one corner.
 const CELL: usize = LANES;
 /// The side of the window that gradients are summed over.
 const WINDOW: usize = 5;
-/// In that level's pixels. A new track's patch is wholly in the image.
+/// In the searched level's pixels. A new track's patch is wholly in the image.
 const MARGIN: usize = 6;
-/// In full-size pixels. Closer tracks share most of their patches, and so their errors.
-const MIN_SPACING: f32 = 12.0;
-/// The lowest score, in variances of the frame's noise. Pure noise stays under half of it.
-const MIN_SCORE: f32 = 0.4;
+/// In the searched level's pixels. Closer tracks share most of their patches, and so their errors.
+const MIN_SPACING: f32 = 5.0;
+/// The lowest score, in variances of the level's noise, which pure noise does not reach.
+const MIN_SCORE: f32 = 0.9;
 /// In multiples of the lowest score. Around here noise stops limiting a track's accuracy.
-const GOOD_SCORE: f32 = 10.0;
+const GOOD_SCORE: f32 = 20.0;
+
+/// The share of the strongest direction's gradient that is taken off the score. What little
+/// detail a strong edge has comes from aliasing or from the background, and slides along it.
+const EDGE_PENALTY: f32 = 0.15;
 
 struct Candidate {
     point: Point,
@@ -29,7 +31,9 @@ struct Candidate {
     clearance: f32,
 }
 
+/// Finds corners on one level of the pyramid.
 pub struct Detector {
+    level: usize,
     columns: usize,
     occupied: Vec<bool>,
     candidates: Vec<Candidate>,
@@ -38,10 +42,11 @@ pub struct Detector {
 }
 
 impl Detector {
-    pub fn new(width: usize, height: usize, max_features: usize) -> Self {
-        let cells = |size: usize| (size >> LEVEL).saturating_sub(2 * MARGIN) / CELL;
+    pub fn new(width: usize, height: usize, level: usize, max_features: usize) -> Self {
+        let cells = |size: usize| (size >> level).saturating_sub(2 * MARGIN) / CELL;
         let count = cells(width) * cells(height);
         Self {
+            level,
             columns: cells(width),
             occupied: vec![false; count],
             candidates: Vec::with_capacity(count),
@@ -53,15 +58,15 @@ impl Detector {
     pub fn scan(&mut self, frame: &Pyramid, tracks: impl Iterator<Item = Point> + Clone) {
         self.mark_occupied(tracks.clone());
         self.candidates.clear();
-        let image = &frame.levels[LEVEL];
-        let min_score = MIN_SCORE * frame.noise.powi(2);
+        let image = &frame.levels[self.level];
+        let min_score = MIN_SCORE * frame.noise_variance(self.level);
         for cell in (0..self.occupied.len()).filter(|&cell| !self.occupied[cell]) {
             let (x, y) = (MARGIN + cell % self.columns * CELL, MARGIN + cell / self.columns * CELL);
             let (score, offset) =
                 dispatch!(image.simd, simd => best_of(score_cell(simd, image, x, y)));
             if score > min_score {
                 self.candidates.push(Candidate {
-                    point: from_level(Point::new(x as f32, y as f32) + offset, LEVEL),
+                    point: from_level(Point::new(x as f32, y as f32) + offset, self.level),
                     quality: score / (score + GOOD_SCORE * min_score),
                     clearance: self.full_clearance,
                 });
@@ -73,7 +78,8 @@ impl Detector {
     /// The corner that best combines strength with distance from the tracks and earlier picks.
     /// So weak corners serve where there are no others, and tracks crowd only when they must.
     pub fn take_best(&mut self) -> Option<Point> {
-        self.candidates.retain(|candidate| candidate.clearance >= MIN_SPACING.powi(2));
+        self.candidates
+            .retain(|candidate| candidate.clearance >= (MIN_SPACING * scale(self.level)).powi(2));
         let worth = |candidate: &Candidate| candidate.quality * candidate.clearance;
         let best = self.candidates.iter().max_by(|a, b| worth(a).total_cmp(&worth(b)))?.point;
         self.keep_clear_of(best);
@@ -82,7 +88,7 @@ impl Detector {
 
     fn keep_clear_of(&mut self, track: Point) {
         // Candidates are in the order of their cells, so those in reach are one run.
-        let reach = self.full_clearance.sqrt() + (CELL << LEVEL) as f32;
+        let reach = self.full_clearance.sqrt() + (CELL << self.level) as f32;
         let first = self.candidates.partition_point(|other| other.point.y < track.y - reach);
         let in_reach = |other: &&mut Candidate| other.point.y < track.y + reach;
         for candidate in self.candidates[first..].iter_mut().take_while(in_reach) {
@@ -93,7 +99,7 @@ impl Detector {
     fn mark_occupied(&mut self, tracks: impl Iterator<Item = Point>) {
         self.occupied.fill(false);
         for track in tracks {
-            let cell = (to_level(track, LEVEL) + 0.5 - MARGIN as f32) / CELL as f32;
+            let cell = (to_level(track, self.level) + 0.5 - MARGIN as f32) / CELL as f32;
             let index = cell.y as usize * self.columns + cell.x as usize;
             if cell.min_element() >= 0.0
                 && (cell.x as usize) < self.columns
@@ -105,7 +111,8 @@ impl Detector {
     }
 }
 
-/// For each pixel of the cell at (`x`, `y`): the mean squared gradient in its weakest direction.
+/// For each pixel of the cell at (`x`, `y`): the mean squared gradient in its weakest direction,
+/// less the penalty for edges.
 #[inline(always)]
 fn score_cell<S: Simd>(simd: S, image: &Plane, x: usize, y: usize) -> [f32x8<S>; CELL] {
     const ROWS: usize = CELL + WINDOW - 1;
@@ -129,8 +136,9 @@ fn score_cell<S: Simd>(simd: S, image: &Plane, x: usize, y: usize) -> [f32x8<S>;
             (xx, xy, yy) = (xx + row[0], xy + row[1], yy + row[2]);
         }
         let (mean, difference) = ((xx + yy) * 0.5, (xx - yy) * 0.5);
-        let smaller_eigenvalue = mean - difference.mul_add(difference, xy * xy).sqrt();
-        *score = smaller_eigenvalue * (0.25 / (WINDOW * WINDOW) as f32);
+        let spread = difference.mul_add(difference, xy * xy).sqrt();
+        let (weakest, strongest) = (mean - spread, mean + spread);
+        *score = (weakest - strongest * EDGE_PENALTY) * (0.25 / (WINDOW * WINDOW) as f32);
     }
     scores
 }
@@ -154,4 +162,40 @@ fn best_of<S: Simd>(scores: [f32x8<S>; CELL]) -> (f32, Point) {
     let x = highest.iter().position(|&score| score == best).unwrap_or(0);
     let y = scores.iter().position(|row| row[x] == best).unwrap_or(0);
     (best, Point::new(x as f32, y as f32))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::vision::synthetic::Image;
+
+    fn reference_score(image: &Image, x: i32, y: i32) -> f32 {
+        let mut tensor = nalgebra::Matrix2::zeros();
+        for (x, y) in (x - 2..=x + 2).flat_map(|x| (y - 2..=y + 2).map(move |y| (x, y))) {
+            let across = image.at(x + 1, y) - image.at(x - 1, y);
+            let gradient =
+                nalgebra::Vector2::new(across, image.at(x, y + 1) - image.at(x, y - 1)) / 2.0;
+            tensor += gradient * gradient.transpose() / 25.0;
+        }
+        let eigenvalues = tensor.symmetric_eigenvalues();
+        eigenvalues.min() - EDGE_PENALTY * eigenvalues.max()
+    }
+
+    #[test]
+    fn scores_match_the_scalar_reference() {
+        let image = Image::random(32, 24);
+        for plane in image.planes() {
+            let (scores, (best, at)) = dispatch!(plane.simd, simd => {
+                let scores = score_cell(simd, &plane, 14, 6);
+                (scores.map(|row| *row), best_of(scores))
+            });
+            for (y, row) in (6..).zip(scores) {
+                for (x, score) in (14..).zip(row) {
+                    assert!((score - reference_score(&image, x, y)).abs() < 0.05, "at {x}, {y}");
+                    assert!(score <= best);
+                }
+            }
+            assert_eq!(scores[at.y as usize][at.x as usize], best);
+        }
+    }
 }

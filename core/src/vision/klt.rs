@@ -19,12 +19,16 @@ const CONVERGED_STEP: f32 = 0.25;
 const MAX_STEP: f32 = 1.5;
 /// In squared grey levels per pixel. Keeps flat patches and edges from sliding on noise.
 const DAMPING: f32 = 0.3;
+/// How firmly a poor match is held to the coarser level's result, per unit of unexplained
+/// variance. Without it, blurred patches slide along the blur.
+const HOLD: f32 = 8.0;
 /// Patches that correlate less do not show the same thing, and give no step worth taking.
 const MIN_CORRELATION: f32 = 0.6;
-/// The level of the check by tracking back: fine enough to tell, coarse enough for blur.
-const CHECK_LEVEL: usize = 1;
-/// In full-size pixels.
-const MAX_ROUND_TRIP: f32 = 1.5;
+/// Full resolution is left to the anchor.
+const FINEST_LEVEL: usize = 1;
+/// In pixels of the finest level that matched: how far off tracking back may land.
+const MAX_ROUND_TRIP: f32 = 0.6;
+
 /// In pixels of the last level: over 100 full-size pixels, which a fast shake reaches.
 const SEARCH_RADIUS: i32 = 7;
 
@@ -39,12 +43,17 @@ impl FramePair<'_> {
     /// Where `from` went, looking near `guess` from `top_level` down.
     pub fn follow(self, from: Point, guess: Point, top_level: usize) -> Option<Point> {
         let mut flow = guess - from;
-        for level in (0..=top_level).rev() {
-            flow = self.align(level, from, flow).unwrap_or(flow);
+        let mut finest = None;
+        for level in (FINEST_LEVEL..=top_level).rev() {
+            if let Some(better) = self.align(level, from, flow) {
+                (flow, finest) = (better, Some(level));
+            }
         }
+        // Under blur the fine levels do not match, and the check is as coarse as the result.
+        let level = finest?;
         let reversed = FramePair { previous: self.current, current: self.previous };
-        let back = reversed.align(CHECK_LEVEL, from + flow, -flow)?;
-        ((flow + back).length() < MAX_ROUND_TRIP).then_some(from + flow)
+        let back = reversed.align(level, from + flow, -flow)?;
+        ((flow + back).length() < MAX_ROUND_TRIP * scale(level)).then_some(from + flow)
     }
 
     /// A rough guess at where `from` went, by trying every position on the last level.
@@ -74,10 +83,11 @@ fn descend<S: Simd>(
     mut flow: Point,
 ) -> Option<Point> {
     let template = Template::cut(simd, source, start)?;
-    let mut correlation = 0.0;
+    let (guess, mut correlation) = (flow, 0.0);
     for _ in 0..MAX_ITERATIONS {
         let step;
-        (step, correlation) = template.compare(&sample(simd, target, template.middle + flow)?);
+        (step, correlation) =
+            template.compare(&sample(simd, target, template.middle + flow)?, flow - guess);
         flow += step.clamp_length_max(MAX_STEP);
         if step.length_squared() < CONVERGED_STEP * CONVERGED_STEP {
             break;
@@ -94,7 +104,7 @@ fn best_shift<S: Simd>(simd: S, source: &Plane, target: &Plane, start: Point) ->
         for x in -SEARCH_RADIUS..=SEARCH_RADIUS {
             let shift = Point::new(x as f32, y as f32);
             let Some(patch) = sample(simd, target, template.middle + shift) else { continue };
-            let (_, correlation) = template.compare(&patch);
+            let (_, correlation) = template.compare(&patch, Point::ZERO);
             if correlation > best_correlation {
                 (best, best_correlation) = (Some(shift), correlation);
             }
@@ -115,7 +125,7 @@ struct Template<S: Simd> {
     gradients: [Rows<S>; 2],
     /// The gradients' products with `values`.
     at_rest: Point,
-    inverse_hessian: Mat2,
+    hessian: Mat2,
 }
 
 impl<S: Simd> Template<S> {
@@ -143,14 +153,15 @@ impl<S: Simd> Template<S> {
         let xx = dot(&gx, &gx) - at_rest.x * at_rest.x / energy + DAMPING * AREA;
         let yy = dot(&gy, &gy) - at_rest.y * at_rest.y / energy + DAMPING * AREA;
         let xy = dot(&gx, &gy) - at_rest.x * at_rest.y / energy;
-        let inverse_hessian = Mat2::from_cols_array(&[xx, xy, xy, yy]).inverse();
+        let hessian = Mat2::from_cols_array(&[xx, xy, xy, yy]);
         let middle = corner + HALF;
-        Some(Self { middle, values, energy, gradients: [gx, gy], at_rest, inverse_hessian })
+        Some(Self { middle, values, energy, gradients: [gx, gy], at_rest, hessian })
     }
 
     /// The step that moves `patch` onto the template, and the correlation of the two.
+    /// `strayed` is how far the patch already is from the first guess.
     #[inline(always)]
-    fn compare(&self, patch: &Rows<S>) -> (Point, f32) {
+    fn compare(&self, patch: &Rows<S>, strayed: Point) -> (Point, f32) {
         let total = sum(patch);
         let energy = (dot(patch, patch) - total * total / AREA).max(1.0);
         let shared = dot(patch, &self.values);
@@ -158,7 +169,10 @@ impl<S: Simd> Template<S> {
         let error = along - self.at_rest * (shared / self.energy);
         // The ratio of contrasts stays near the true gain even while the patches are apart.
         let inverse_gain = (self.energy / energy).sqrt();
-        (self.inverse_hessian * error * -inverse_gain, shared * inverse_gain / self.energy)
+        let correlation = shared * inverse_gain / self.energy;
+        let hold = HOLD * (1.0 - correlation) * self.energy / AREA;
+        let hessian = self.hessian + Mat2::IDENTITY * hold;
+        (hessian.inverse() * -(error * inverse_gain + strayed * hold), correlation)
     }
 }
 
@@ -205,4 +219,46 @@ fn centred<S: Simd>(mut rows: Rows<S>) -> Rows<S> {
         *row -= mean;
     }
     rows
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::vision::synthetic::{Image, texture};
+
+    #[test]
+    fn samples_and_correlation_match_the_scalar_reference() {
+        let image = Image::random(64, 48);
+        let (start, moved) = (Point::new(20.5, 2.5), Point::new(20.8, 2.1));
+        let reference = |middle: Point| {
+            let offset = |index| Point::new((index % SIDE) as f32, (index / SIDE) as f32) - HALF;
+            nalgebra::SVector::<f32, 64>::from_fn(|index, _| {
+                image.interpolated(middle + offset(index))
+            })
+        };
+        let unit = |middle| reference(middle).add_scalar(-reference(middle).mean()).normalize();
+        for plane in image.planes() {
+            let (samples, (_, correlation)) = dispatch!(plane.simd, simd => {
+                let patch = sample(simd, &plane, moved).unwrap();
+                let template = Template::cut(simd, &plane, start).unwrap();
+                (patch.map(|row| *row), template.compare(&patch, Point::ZERO))
+            });
+            let mut pairs = samples.as_flattened().iter().zip(reference(moved).data.0[0]);
+            assert!(pairs.all(|(sample, expected)| (sample - expected).abs() < 0.01));
+            assert!((correlation - unit(start).dot(&unit(moved))).abs() < 1e-3);
+        }
+    }
+
+    #[test]
+    fn a_shift_is_followed_through_a_change_of_exposure() {
+        let shift = Point::new(5.3, -3.6);
+        let [mut previous, mut current] = [(); 2].map(|_| Pyramid::new(160, 120));
+        previous.build(Image::new(160, 120, |at| 128.0 + texture(at)).luma());
+        current.build(Image::new(160, 120, |at| 70.0 + 0.5 * texture(at - shift)).luma());
+        let frames = FramePair { previous: &previous, current: &current };
+        for from in [Point::new(40.2, 50.7), Point::new(80.0, 60.0), Point::new(120.9, 33.3)] {
+            let found = frames.follow(from, from, 3).unwrap();
+            assert!(found.distance(from + shift) < 0.3, "{found} from {from}");
+        }
+    }
 }

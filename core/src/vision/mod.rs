@@ -1,4 +1,17 @@
-//! Everything that touches pixels.
+//! Everything that touches pixels: scaling frames, and following corners through them.
+//!
+//! A track is found in two stages. Pyramidal KLT carries it from the previous frame to within a
+//! pixel, starting at the gyroscope's prediction, and is checked by tracking back. That alone
+//! would drift, so the position is then measured against the patches cut when the track was born,
+//! under an affine warp and a change of exposure and blur. Full resolution decides where it can;
+//! coarser patches take over under blur or on faint texture. Patches are renewed only when the
+//! view has changed too much, and the error at that moment stays in the track's `sigma_px`.
+//!
+//! A track that is not found gets a second try from the flow of its neighbours. When most are
+//! missing, a few scouts search a wide area first, because the prediction itself may be wrong.
+//!
+//! New tracks start at Shi-Tomasi corners that stand out from the frame's noise, chosen by
+//! strength and by distance from other tracks.
 
 mod anchor;
 mod corners;
@@ -8,6 +21,11 @@ mod patch;
 mod plane;
 mod pyramid;
 mod resize;
+mod sampling;
+#[cfg(test)]
+mod synthetic;
+#[cfg(test)]
+mod tests;
 mod tracker;
 
 pub use plane::Luma;

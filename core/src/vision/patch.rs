@@ -4,33 +4,35 @@
 //! six affine motions, itself and a constant (gain and offset), and its three second derivatives
 //! (a change of blur, to first order). The normal matrix depends on the patch alone.
 
-use fearless_simd::{dispatch, f32x8, i32x8, prelude::*, u32x8};
-use glam::Mat2;
+use fearless_simd::{dispatch, f32x8, prelude::*};
+use glam::{Mat2, Mat4, Vec4};
 use nalgebra::{SMatrix, SVector};
 
 use super::Point;
-use super::plane::{BORDER, LANES, Plane, lerp};
-
-const SIDE: usize = 16;
-/// From a patch's first pixel to its middle.
-const HALF: f32 = (SIDE - 1) as f32 / 2.0;
-const VECTORS: usize = SIDE * SIDE / LANES;
+use super::plane::{LANES, Plane};
+use super::sampling::{HALF, SIDE, VECTORS, offsets, place, sample};
 
 // Where each group of regressors starts.
 const SHIFT: usize = 0;
 const DEFORMATION: usize = 2;
+const DEFORMATIONS: [usize; 4] = [2, 3, 4, 5];
 const GAIN: usize = 6;
 const OFFSET: usize = 7;
 const BLUR: usize = 8;
 const TERMS: usize = 11;
 
-/// The weight of the outermost pixels along one axis, against 1 in the middle. The rim is the
-/// first part to leave the surface and to break the affine model.
-const RIM_WEIGHT: f32 = 0.3;
-/// Holds the warp where the patch does not: (image noise / deformation per frame) squared.
-const DEFORMATION_STIFFNESS: f32 = 20000.0;
+/// The weight of each row and column. The rim is the first part to leave the surface and to
+/// break the affine model.
+const WINDOW: [f32; SIDE] =
+    [0.5, 0.62, 0.73, 0.82, 0.89, 0.94, 0.98, 1.0, 1.0, 0.98, 0.94, 0.89, 0.82, 0.73, 0.62, 0.5];
+/// The sum of all the pixels' weights.
+const TOTAL_WEIGHT: f32 = 12.96 * 12.96;
+/// How far each entry of the deformation is expected to stray from its prediction in a frame.
+const DEFORMATION_SIGMA: f32 = 0.02;
 /// In squared grey levels. Keeps the normal matrix of a flat patch invertible.
 const RIDGE: f32 = 1.0;
+/// The same for the deformation, whose regressors are larger and more often degenerate.
+const DEFORMATION_RIDGE: f32 = 500.0;
 const MAX_ITERATIONS: usize = 5;
 /// In pixels. What is left after such a step is far below the noise.
 const CONVERGED_MOVE: f32 = 0.15;
@@ -49,6 +51,14 @@ pub struct Warp {
     pub linear: Mat2,
 }
 
+impl Warp {
+    fn is_near(self, other: Self) -> bool {
+        let bend = (self.linear - other.linear) * (HALF / 2.0);
+        let bend = bend.x_axis.length_squared() + bend.y_axis.length_squared();
+        self.point.distance_squared(other.point) + bend < CONVERGED_MOVE.powi(2)
+    }
+}
+
 /// The outcome of an alignment, in the pixels and grey levels of the frame.
 #[derive(Clone, Copy, Debug)]
 pub struct Fit {
@@ -63,7 +73,6 @@ pub struct Fit {
     pub variance: f32,
 }
 
-#[derive(Clone)]
 pub struct Patch {
     /// Less `mean`, with one more pixel on each side for the derivatives.
     pixels: [[f32; SIDE + 2]; SIDE + 2],
@@ -89,66 +98,94 @@ impl Patch {
         Self { pixels, mean, focus: point - corner - HALF, covariance: None }
     }
 
+    /// The variance of the pixels.
+    pub fn contrast(&self) -> f32 {
+        let pixels = self.pixels.as_flattened();
+        pixels.iter().map(|pixel| pixel * pixel).sum::<f32>() / pixels.len() as f32
+    }
+
     /// The offset from the tracked point to the point that an unknown deformation moves least.
     /// For a plain corner, which looks the same at any scale, that is its tip.
     pub fn steadiest_offset(&self, image: &Plane) -> Point {
         let Some(covariance) = self.invert_normal(image) else { return Point::ZERO };
         let (mut curvature, mut slope) = (Mat2::ZERO, Point::ZERO);
         for axis in 0..2 {
-            let at = DEFORMATION + 2 * axis;
-            let pair = |column| Point::new(covariance[(at, column)], covariance[(at + 1, column)]);
-            curvature += Mat2::from_cols(pair(at), pair(at + 1));
+            let at = DEFORMATION + axis;
+            let pair = |column| Point::new(covariance[(at, column)], covariance[(at + 2, column)]);
+            curvature += Mat2::from_cols(pair(at), pair(at + 2));
             slope += pair(SHIFT + axis);
         }
         let offset = -(curvature.inverse() * slope);
         if offset.is_finite() { offset.clamp_length_max(MAX_FOCUS) } else { Point::ZERO }
     }
 
-    /// Refines `warp`. `None` if the patch leaves the image or is not there.
-    pub fn align(&mut self, image: &Plane, mut warp: Warp) -> Option<Fit> {
+    /// The variance per axis of a position found with this patch, for a unit variance of noise.
+    pub fn position_variance(&mut self, image: &Plane) -> Option<f32> {
+        self.prepare(image);
+        Some(self.covariance.as_ref()?.fixed_view::<2, 2>(SHIFT, SHIFT).trace() / 2.0)
+    }
+
+    /// Refines `expected`. `None` if the patch leaves the image or is not there.
+    pub fn align(&mut self, image: &Plane, expected: Warp) -> Option<Fit> {
+        self.prepare(image);
+        let mut fit = self.step(image, expected, expected.linear)?;
+        let mut before = expected;
+        for _ in 1..MAX_ITERATIONS {
+            if fit.warp.is_near(before) {
+                break;
+            }
+            before = fit.warp;
+            fit = self.step(image, before, expected.linear)?;
+        }
+        Some(fit)
+    }
+
+    /// One inverse-compositional Gauss-Newton step, with a prior on the deformation.
+    fn step(&self, image: &Plane, warp: Warp, expected: Mat2) -> Option<Fit> {
+        let covariance = self.covariance.as_ref()?;
+        let (products, energy) = dispatch!(image.simd, simd => self.correlate(simd, image, warp))?;
+        let terms = covariance * products;
+        let gain = Some(terms[GAIN]).filter(|&gain| gain > MIN_GAIN)?;
+        let residual = (energy - terms.dot(&products)).max(0.0) / TOTAL_WEIGHT;
+        let noise = residual / (gain * gain);
+
+        // The prior enters as a Kalman update, so the worse the match, the stiffer the warp.
+        let row =
+            |term: usize| Vec4::from_slice(&covariance.as_slice()[term * TERMS + DEFORMATION..]);
+        let spread = Mat4::from_cols_array_2d(&DEFORMATIONS.map(|term| row(term).into())) * noise;
+        let stiffness = (spread + Mat4::IDENTITY * DEFORMATION_SIGMA.powi(2)).inverse() * noise;
+        let measured = Vec4::from_slice(&terms.as_slice()[DEFORMATION..]) / gain;
+        let wanted = (expected.inverse() * warp.linear - Mat2::IDENTITY).to_cols_array();
+        let pull = stiffness * (Vec4::from_array(wanted) - measured);
+        let solved = |term: usize| terms[term] / gain + row(term).dot(pull);
+        let variance =
+            |term: usize| covariance[(term, term)] - row(term).dot(stiffness * row(term));
+
+        let deformation = Mat2::from_cols_array(&DEFORMATIONS.map(solved));
+        let linear = warp.linear * (Mat2::IDENTITY + deformation).inverse();
+        let point = warp.point - linear * Point::new(solved(SHIFT), solved(SHIFT + 1));
+        Some(Fit {
+            warp: Warp { point, linear },
+            contrast: energy / TOTAL_WEIGHT - (products[OFFSET] / TOTAL_WEIGHT).powi(2),
+            residual,
+            blur: 2.0 * (terms[BLUR] + terms[BLUR + 1]) / gain,
+            variance: noise * (variance(SHIFT) + variance(SHIFT + 1)) / 2.0
+                * linear.determinant().abs(),
+        })
+    }
+
+    fn prepare(&mut self, image: &Plane) {
         if self.covariance.is_none() {
             self.covariance = self.invert_normal(image);
-        }
-        let covariance = self.covariance.as_ref()?;
-        let mut iterations = 0;
-        loop {
-            let (products, energy) =
-                dispatch!(image.simd, simd => self.correlate(simd, image, warp))?;
-            let terms = covariance * products;
-            let gain = terms[GAIN];
-            if gain.is_nan() || gain < MIN_GAIN {
-                return None;
-            }
-            let shift = Point::new(terms[SHIFT], terms[SHIFT + 1]) / gain;
-            let deformation =
-                Mat2::from_cols_slice(&terms.as_slice()[DEFORMATION..GAIN]).transpose() / gain;
-            warp.linear *= (Mat2::IDENTITY + deformation).inverse();
-            warp.point -= warp.linear * shift;
-            let rim_shift = (deformation * Point::splat(HALF / 2.0)).length_squared();
-            iterations += 1;
-            if shift.length_squared() + rim_shift < CONVERGED_MOVE.powi(2)
-                || iterations == MAX_ITERATIONS
-            {
-                let weight = window().iter().sum::<f32>().powi(2);
-                let residual = (energy - terms.dot(&products)).max(0.0) / weight;
-                let spread =
-                    (covariance[(SHIFT, SHIFT)] + covariance[(SHIFT + 1, SHIFT + 1)]) / 2.0;
-                return Some(Fit {
-                    warp,
-                    contrast: energy / weight - (products[OFFSET] / weight).powi(2),
-                    residual,
-                    blur: 2.0 * (terms[BLUR] + terms[BLUR + 1]) / gain,
-                    variance: residual * spread * warp.linear.determinant().abs() / (gain * gain),
-                });
-            }
         }
     }
 
     fn invert_normal(&self, image: &Plane) -> Option<Normal> {
         let mut normal = dispatch!(image.simd, simd => self.normal(simd));
-        for term in 0..TERMS {
-            let deforms = (DEFORMATION..GAIN).contains(&term);
-            normal[(term, term)] += if deforms { DEFORMATION_STIFFNESS } else { RIDGE };
+        // The offset needs none, and one would count a change of brightness as a residual.
+        for term in (0..TERMS).filter(|&term| term != OFFSET) {
+            let deforms = DEFORMATIONS.contains(&term);
+            normal[(term, term)] += if deforms { DEFORMATION_RIDGE } else { RIDGE };
         }
         Some(normal.cholesky()?.inverse())
     }
@@ -203,35 +240,14 @@ impl Patch {
         let (x, y) = (x - self.focus.x, y - self.focus.y);
         let (xx, yy) = (left + right - value - value, above + below - value - value);
         let xy = (above_left + below_right) - (above_right + below_left);
-        [gx, gy, gx * x, gx * y, gy * x, gy * y, value, f32x8::splat(simd, 1.0), xx, yy, xy]
+        [gx, gy, gx * x, gy * x, gx * y, gy * y, value, f32x8::splat(simd, 1.0), xx, yy, xy]
     }
-}
-
-/// The column and row of the first pixel of a patch's vector number `index`.
-#[inline(always)]
-fn place(index: usize) -> (usize, usize) {
-    (index * LANES % SIDE, index * LANES / SIDE)
-}
-
-/// The offsets of a vector's pixels from the middle of the patch.
-#[inline(always)]
-fn offsets<S: Simd>(simd: S, index: usize) -> (f32x8<S>, f32x8<S>) {
-    const OFFSETS: [f32; SIDE] =
-        [-7.5, -6.5, -5.5, -4.5, -3.5, -2.5, -1.5, -0.5, 0.5, 1.5, 2.5, 3.5, 4.5, 5.5, 6.5, 7.5];
-    let (column, row) = place(index);
-    (f32x8::from_slice(simd, &OFFSETS[column..][..LANES]), f32x8::splat(simd, OFFSETS[row]))
-}
-
-#[inline(always)]
-fn window() -> [f32; SIDE] {
-    std::array::from_fn(|i| 1.0 - (1.0 - RIM_WEIGHT) * ((i as f32 - HALF) / HALF).powi(2))
 }
 
 #[inline(always)]
 fn weights<S: Simd>(simd: S, index: usize) -> f32x8<S> {
-    let (x, y) = offsets(simd, index);
-    let fall = -(1.0 - RIM_WEIGHT) / (HALF * HALF);
-    (x * x).mul_add(fall, 1.0) * (y * y).mul_add(fall, 1.0)
+    let (column, row) = place(index);
+    f32x8::from_slice(simd, &WINDOW[column..][..LANES]) * WINDOW[row]
 }
 
 #[inline(always)]
@@ -250,51 +266,64 @@ fn accumulate<S: Simd>(sums: &mut [f32x8<S>; TERMS], values: &[f32x8<S>; TERMS],
     }
 }
 
-/// The image at `middle + linear * offset` for every pixel of a patch, interpolated.
-#[inline(always)]
-fn sample<S: Simd>(
-    simd: S,
-    image: &Plane,
-    middle: Point,
-    linear: Mat2,
-) -> Option<[f32x8<S>; VECTORS]> {
-    let reach = (linear.x_axis.abs() + linear.y_axis.abs()) * HALF;
-    let margin = 2.0 - BORDER as f32;
-    if !(image.contains(middle - reach, margin) && image.contains(middle + reach, margin)) {
-        return None;
-    }
-    let corner = (middle - reach).floor() - 1.0;
-    let (pixels, middle) = (image.starting_at(corner.x as i32, corner.y as i32), middle - corner);
-    let mut starts = [0_i32; SIDE * SIDE];
-    let mut fractions = [[f32x8::splat(simd, 0.0); 2]; VECTORS];
-    for (index, fraction) in fractions.iter_mut().enumerate() {
-        let (u, v) = offsets(simd, index);
-        let x = u.mul_add(linear.x_axis.x, v.mul_add(linear.y_axis.x, middle.x));
-        let y = u.mul_add(linear.x_axis.y, v.mul_add(linear.y_axis.y, middle.y));
-        *fraction = [x - x.floor(), y - y.floor()];
-        let start: i32x8<S> = y.floor().mul_add(image.stride as f32, x.floor()).to_int();
-        start.store_slice(&mut starts[index * LANES..][..LANES]);
-    }
-    // Each sample's four neighbours, packed in one word.
-    let mut quads = [0_u32; SIDE * SIDE];
-    let lower = &pixels[image.stride..];
-    let upper = &pixels[..lower.len()];
-    for (quad, &start) in quads.iter_mut().zip(&starts) {
-        let at = start as u32 as usize;
-        let pair = |row: &[u8]| u32::from(u16::from_le_bytes([row[at], row[at + 1]]));
-        *quad = pair(upper) | pair(lower) << 16;
-    }
-    let mut samples = [f32x8::splat(simd, 0.0); VECTORS];
-    for (index, [right, down]) in fractions.into_iter().enumerate() {
-        let quad = u32x8::from_slice(simd, &quads[index * LANES..][..LANES]);
-        let above = lerp(low_byte(quad), low_byte(quad >> 8), right);
-        let below = lerp(low_byte(quad >> 16), low_byte(quad >> 24), right);
-        samples[index] = lerp(above, below, down);
-    }
-    Some(samples)
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::vision::synthetic::{Image, texture};
 
-#[inline(always)]
-fn low_byte<S: Simd>(words: u32x8<S>) -> f32x8<S> {
-    (words & 0xff).bitcast::<i32x8<S>>().to_float()
+    #[test]
+    fn products_match_the_scalar_reference() {
+        let image = Image::random(64, 48);
+        let point = Point::new(30.2, 20.9);
+        let warp = Warp { point: point + 0.4, linear: Mat2::from_angle(0.1) };
+        for plane in image.planes() {
+            let patch = Patch::cut(&plane, point);
+            let (mut normal, mut products, mut energy) = (Normal::zeros(), Terms::zeros(), 0.0);
+            for (column, row) in (0..SIDE).flat_map(|x| (0..SIDE).map(move |y| (x, y))) {
+                let (x, y) = (23 + column as i32, 13 + row as i32);
+                let at = |dx, dy| image.at(x + dx, y + dy) - patch.mean;
+                let offset = Point::new(x as f32, y as f32) - point;
+                let (gx, gy) = ((at(1, 0) - at(-1, 0)) / 2.0, (at(0, 1) - at(0, -1)) / 2.0);
+                let bend = |dx: i32, dy: i32| at(dx, dy) + at(-dx, -dy) - 2.0 * at(0, 0);
+                let (u, v, twist) = (offset.x, offset.y, bend(1, 1) - bend(1, -1));
+                let terms = Terms::from([
+                    gx,
+                    gy,
+                    gx * u,
+                    gy * u,
+                    gx * v,
+                    gy * v,
+                    at(0, 0),
+                    1.0,
+                    bend(1, 0),
+                    bend(0, 1),
+                    twist,
+                ]);
+                let value = image.interpolated(warp.point + warp.linear * offset) - patch.mean;
+                let weight = WINDOW[column] * WINDOW[row];
+                normal += terms * terms.transpose() * weight;
+                products += terms * value * weight;
+                energy += value * value * weight;
+            }
+            let (fast_normal, (fast_products, fast_energy)) = dispatch!(plane.simd, simd => (patch.normal(simd), patch.correlate(simd, &plane, warp).unwrap()));
+            assert!((fast_normal - normal.lower_triangle()).amax() < 1e-5 * normal.amax());
+            assert!((fast_products - products).amax() < 1e-4 * products.amax());
+            assert!((fast_energy - energy).abs() < 1e-4 * energy);
+            assert!((normal[(OFFSET, OFFSET)] - TOTAL_WEIGHT).abs() < 0.01);
+        }
+    }
+
+    #[test]
+    fn an_affine_warp_is_recovered_through_a_change_of_exposure() {
+        let point = Point::new(30.2, 20.9);
+        let linear = Mat2::from_cols_array(&[1.04, 0.03, -0.02, 0.97]);
+        let moved = point + Point::new(0.7, -0.5);
+        let [_, before] = Image::new(64, 48, |at| 128.0 + texture(at)).planes();
+        let shade = |at| 90.0 + 0.7 * texture(point + linear.inverse() * (at - moved));
+        let [_, after] = Image::new(64, 48, shade).planes();
+        let start = Warp { point, linear: Mat2::IDENTITY };
+        let fit = Patch::cut(&before, point).align(&after, start).unwrap();
+        assert!(fit.warp.point.distance(moved) < 0.03, "{fit:?}");
+        assert!(fit.warp.linear.abs_diff_eq(linear, 0.01), "{fit:?}");
+    }
 }

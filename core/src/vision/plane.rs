@@ -2,6 +2,8 @@
 
 use fearless_simd::{Level, f32x8, i32x8, prelude::*};
 
+use super::Point;
+
 /// Pixels repeated outwards on every side: a whole patch fits, and so does a vector's overrun.
 pub const BORDER: usize = 16;
 /// The width of the vectors that patches are made of.
@@ -54,9 +56,14 @@ impl Plane {
 
     /// Whether `point` is at least `margin` inside the image. False for NaN.
     #[inline(always)]
-    pub fn contains(&self, point: super::Point, margin: f32) -> bool {
-        let last = super::Point::new(self.width as f32, self.height as f32) - 1.0;
-        point.cmpge(super::Point::splat(margin)).all() && point.cmple(last - margin).all()
+    pub fn contains(&self, point: Point, margin: f32) -> bool {
+        let last = Point::new(self.width as f32, self.height as f32) - 1.0;
+        point.cmpge(Point::splat(margin)).all() && point.cmple(last - margin).all()
+    }
+
+    /// `image` must have the same size.
+    pub fn copy_from(&mut self, image: Luma) {
+        self.fill(|y, row| row[..image.width].copy_from_slice(image.row(y)));
     }
 
     /// Has `write` fill each row, which it may overrun by [`BORDER`], then renews the border.

@@ -15,7 +15,7 @@ const MIN_NOISE: f32 = 1.0;
 pub struct Pyramid {
     pub levels: [Plane; LEVELS],
     /// The standard deviation of the sensor's noise, in grey levels.
-    pub noise: f32,
+    noise: f32,
 }
 
 /// How many full-size pixels one pixel of `level` spans.
@@ -40,13 +40,18 @@ impl Pyramid {
     }
 
     pub fn build(&mut self, image: Luma) {
-        self.levels[0].fill(|y, row| row[..image.width].copy_from_slice(image.row(y)));
+        self.levels[0].copy_from(image);
         for level in 1..LEVELS {
             let (finer, coarser) = self.levels.split_at_mut(level);
             let (source, target) = (&finer[level - 1], &mut coarser[0]);
             dispatch!(source.simd, simd => halve(simd, source, target));
         }
         self.noise = estimate_noise(self.levels[0].luma()).max(MIN_NOISE);
+    }
+
+    /// In squared grey levels. Halving would cut it tenfold if a camera's noise were white.
+    pub fn noise_variance(&self, level: usize) -> f32 {
+        (self.noise / scale(level)).powi(2)
     }
 
     pub fn brightness(&self) -> f64 {
@@ -109,4 +114,35 @@ fn estimate_noise(image: Luma) -> f32 {
         seen >= half
     });
     median.unwrap_or(0) as f32 / MEDIAN_RESPONSE
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::vision::synthetic::{Image, noise};
+
+    #[test]
+    fn halving_matches_the_scalar_reference() {
+        const WEIGHTS: [f32; 4] = [0.125, 0.375, 0.375, 0.125];
+        let image = Image::random(67, 49);
+        for source in image.planes() {
+            let mut half = Plane::new(34, 25);
+            dispatch!(source.simd, simd => halve(simd, &source, &mut half));
+            for (x, y) in (0..34).flat_map(|x| (0..25).map(move |y| (x, y))) {
+                let row =
+                    |y| (-1..).zip(WEIGHTS).map(|(dx, w)| w * image.at(2 * x + dx, y)).sum::<f32>();
+                let expected: f32 = (-1..).zip(WEIGHTS).map(|(dy, w)| w * row(2 * y + dy)).sum();
+                assert_eq!(f32::from(half.starting_at(x, y)[0]), expected.round(), "at {x}, {y}");
+            }
+        }
+    }
+
+    #[test]
+    fn noise_and_brightness_are_measured_despite_shading() {
+        let mut noise = noise(1, 4.0);
+        let mut pyramid = Pyramid::new(640, 480);
+        pyramid.build(Image::new(640, 480, |at| 40.0 + at.x / 4.0 + noise()).luma());
+        assert!((pyramid.noise - 4.0).abs() < 0.5, "{}", pyramid.noise);
+        assert!((pyramid.brightness() - 120.0).abs() < 0.5, "{}", pyramid.brightness());
+    }
 }

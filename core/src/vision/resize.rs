@@ -118,3 +118,60 @@ fn share_up_to(offset: f64, radius: f64) -> f64 {
     let ramp_integral = |x: f64| x.clamp(0.0, 1.0).powi(2) / 2.0 + (x - 1.0).max(0.0);
     (ramp_integral(offset + 1.0 + radius) - ramp_integral(offset + 1.0 - radius)) / (2.0 * radius)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::vision::synthetic::Image;
+
+    #[test]
+    fn a_frame_of_the_working_size_is_not_copied() {
+        let image = Image::random(64, 48);
+        let mut resizer = Resizer::new(64, 48, 64, 48);
+        assert!(std::ptr::eq(resizer.fit(image.luma()).pixels, image.luma().pixels));
+    }
+
+    #[test]
+    fn halving_averages_each_block_of_four() {
+        let image = Image::random(134, 98);
+        let mut resizer = Resizer::new(134, 98, 67, 49);
+        let half = resizer.fit(image.luma());
+        for y in 0..49 {
+            for (x, &pixel) in (0..).zip(half.row(y as usize)) {
+                let row = |y| image.at(2 * x, y) + image.at(2 * x + 1, y);
+                assert_eq!(f32::from(pixel), ((row(2 * y) + row(2 * y + 1)) / 4.0).round());
+            }
+        }
+    }
+
+    #[test]
+    fn pixel_centres_stay_in_place_at_any_ratio() {
+        for source in [64, 65, 80, 96, 111, 192, 403] {
+            let filter = Filter::new(source, 64);
+            for (index, (start, weights)) in filter.windows(filter.taps).enumerate() {
+                let terms = (start..).zip(weights).map(|(x, &weight)| x as f64 * f64::from(weight));
+                let expected = (index as f64 + 0.5) * source as f64 / 64.0 - 0.5;
+                assert!(
+                    (terms.sum::<f64>() / 256.0 - expected).abs() < 0.02,
+                    "{index} of {source}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn a_ramp_stays_a_ramp_at_any_ratio() {
+        for (width, height) in [(65, 48), (100, 75), (192, 144), (250, 190)] {
+            let image = Image::new(width, height, |at| (at.x + at.y) / 2.0);
+            let mut resizer = Resizer::new(width, height, 64, 48);
+            let fitted = resizer.fit(image.luma());
+            let source = |at: usize, ratio: f32| (at as f32 + 0.5) * ratio - 0.5;
+            for y in 0..48 {
+                for (x, &pixel) in fitted.row(y).iter().enumerate() {
+                    let sum = source(x, width as f32 / 64.0) + source(y, height as f32 / 48.0);
+                    assert!((f32::from(pixel) - sum / 2.0).abs() <= 1.0, "at {x}, {y} of {width}");
+                }
+            }
+        }
+    }
+}

@@ -2,7 +2,7 @@
 
 use glam::Mat2;
 
-use super::anchor::{Anchor, Sighting};
+use super::anchor::{Anchor, Match, Sighting};
 use super::corners::Detector;
 use super::flow::MissedFlow;
 use super::klt::FramePair;
@@ -19,10 +19,23 @@ const FAR_LEVEL: usize = 3;
 const MIN_FOUND_SHARE: f32 = 0.5;
 /// How many tracks then search the whole neighbourhood, to lead the others.
 const SCOUTS: usize = 16;
+/// In pixels. A track found farther from where the scouts expect it has to be found again.
+const MAX_DISSENT: f32 = 8.0;
+/// In pixels. A prediction that misses by more says nothing about the deformation either.
+const MAX_MISS: f32 = 30.0;
 /// In pixels. Nearer to the edge, too much of a patch is outside the image.
 const EDGE_MARGIN: f32 = 6.0;
 /// In pixels. Of two tracks that come this close, the younger ends.
 const CROWDED: f32 = 7.0;
+/// In pixels. A track whose renewals add up to this error is worth less than a new one.
+const DRIFTED: f32 = 0.8;
+/// With less than this share of the budget, any track is better than none.
+const FEW_SHARE: f32 = 0.3;
+/// Half resolution is a quarter of the work, and favours corners that outlast noise and blur.
+/// A quarter shows the shading of a bare wall.
+const CORNER_LEVELS: [usize; 2] = [1, 2];
+/// In pixels. A longer predicted flow is nonsense, and would swamp the precision of a correction.
+const MAX_FLOW: f32 = 2000.0;
 /// In pixels: the baseline over which the prediction's local deformation is measured.
 const DEFORMATION_BASELINE: f32 = 8.0;
 /// No rotation between two frames changes an entry of the local deformation by more than this.
@@ -32,20 +45,21 @@ struct Track {
     id: FeatureId,
     /// Which of the tracker's anchors is this track's. They are too large to move around.
     slot: usize,
-    point: Point,
+    seen: Sighting,
     /// The flow that the last prediction missed. Parallax changes slowly, so it will recur.
     missed: Point,
     /// Where the gyroscope expects the track in the current frame, and how it deforms there.
     predicted: Point,
     deformation: Mat2,
-    found: Option<Sighting>,
+    found: Option<Match>,
 }
 
 /// Follows corners from frame to frame. Allocates only when it is built.
 pub struct Tracker {
     previous: Pyramid,
     current: Pyramid,
-    detector: Detector,
+    /// For corners, and for the faint shading that has to do when there are few.
+    detectors: [Detector; 2],
     missed_flow: MissedFlow,
     /// Oldest first, as are `features`.
     tracks: Vec<Track>,
@@ -60,7 +74,7 @@ impl Tracker {
         Self {
             previous: Pyramid::new(width, height),
             current: Pyramid::new(width, height),
-            detector: Detector::new(width, height, max_features),
+            detectors: CORNER_LEVELS.map(|level| Detector::new(width, height, level, max_features)),
             missed_flow: MissedFlow::new(max_features),
             tracks: Vec::with_capacity(max_features),
             features: Vec::with_capacity(max_features),
@@ -78,30 +92,23 @@ impl Tracker {
         self.missed_flow.clear();
         self.tracks.iter_mut().for_each(|track| track.expect(&predict));
 
-        self.seek(NEAR_LEVEL, 1, |track, _, _| Some(track.predicted + track.missed));
+        self.seek(NEAR_LEVEL, |track, _| track.predicted + track.missed);
         if (self.missed_flow.len() as f32) < MIN_FOUND_SHARE * self.tracks.len() as f32 {
-            let every = self.tracks.len().div_ceil(SCOUTS);
-            self.seek(FAR_LEVEL, every, |track, frames, _| frames.search(track.point));
-            self.seek(FAR_LEVEL, 1, Track::guess_from_neighbours);
+            self.scout();
+            self.seek(FAR_LEVEL, Track::guess_from_neighbours);
         }
-        self.seek(NEAR_LEVEL, 1, Track::guess_from_neighbours);
+        self.seek(NEAR_LEVEL, Track::guess_from_neighbours);
 
-        self.tracks.retain(|track| track.found.is_some());
-        self.tracks.iter_mut().for_each(Track::advance);
+        self.tracks.retain_mut(|track| track.advance(&self.current, &mut self.anchors[track.slot]));
         self.publish();
     }
 
-    /// Ends tracks that have bunched up, and starts new ones where there is room.
+    /// Ends tracks that have drifted or bunched up, and starts new ones where there is room.
     pub fn replenish(&mut self) {
+        self.retire_drifted();
         self.thin_out();
-        if self.tracks.len() < self.max_features {
-            self.detector.scan(&self.current, self.tracks.iter().map(|track| track.point));
-        }
-        while self.tracks.len() < self.max_features
-            && let Some(corner) = self.detector.take_best()
-        {
-            self.start_track(corner);
-        }
+        self.detect(0, self.max_features);
+        self.detect(1, (FEW_SHARE * self.max_features as f32) as usize);
         self.publish();
     }
 
@@ -132,32 +139,65 @@ impl Tracker {
         self.current.levels[0].luma()
     }
 
-    /// Looks for one in `every` of the tracks that are still missing, near `guess`.
-    fn seek(
-        &mut self,
-        top_level: usize,
-        every: usize,
-        guess: impl Fn(&Track, FramePair, &mut MissedFlow) -> Option<Point>,
-    ) {
+    /// Looks for each track that is still missing near its `guess`.
+    fn seek(&mut self, top_level: usize, guess: impl Fn(&Track, &mut MissedFlow) -> Point) {
         let frames = FramePair { previous: &self.previous, current: &self.current };
-        let in_view = |point: Point| frames.current.levels[0].contains(point, EDGE_MARGIN);
-        for track in self.tracks.iter_mut().filter(|track| track.found.is_none()).step_by(every) {
-            let anchor = &mut self.anchors[track.slot];
-            track.found = guess(track, frames, &mut self.missed_flow)
-                .and_then(|guess| frames.follow(track.point, guess, top_level))
-                .filter(|&point| in_view(point))
-                .and_then(|point| anchor.locate(frames.current, point, track.deformation));
+        for track in self.tracks.iter_mut().filter(|track| track.found.is_none()) {
+            let guess = guess(track, &mut self.missed_flow);
+            track.found = track.find(frames, &mut self.anchors[track.slot], guess, top_level);
             if let Some(found) = track.found {
-                self.missed_flow.add(track.point, found.point - track.predicted);
+                self.missed_flow.add(track.point(), found.point() - track.predicted);
             }
+        }
+    }
+
+    /// Measures the missed flow anew, with a few tracks that search far and wide. Where the
+    /// prediction proves wrong, what was found near it was found by chance.
+    fn scout(&mut self) {
+        let frames = FramePair { previous: &self.previous, current: &self.current };
+        self.missed_flow.clear();
+        for track in self.tracks.iter().step_by(self.tracks.len().div_ceil(SCOUTS)) {
+            let anchor = &mut self.anchors[track.slot];
+            let guess = frames.search(track.point());
+            if let Some(found) = guess.and_then(|at| track.find(frames, anchor, at, FAR_LEVEL)) {
+                self.missed_flow.add(track.point(), found.point() - track.predicted);
+            }
+        }
+        for track in &mut self.tracks {
+            let Some(missed) = self.missed_flow.near(track.point()) else { return };
+            let guess = track.predicted + missed;
+            track.found.take_if(|found| found.point().distance(guess) > MAX_DISSENT);
+            if missed.length() > MAX_MISS {
+                track.deformation = Mat2::IDENTITY;
+            }
+        }
+    }
+
+    /// Starts tracks from one of the detectors until there are `wanted`.
+    fn detect(&mut self, detector: usize, wanted: usize) {
+        if self.tracks.len() < wanted {
+            self.detectors[detector].scan(&self.current, self.tracks.iter().map(Track::point));
+        }
+        while self.tracks.len() < wanted
+            && let Some(corner) = self.detectors[detector].take_best()
+        {
+            self.start_track(corner);
+        }
+    }
+
+    fn retire_drifted(&mut self) {
+        let accurate = self.tracks.iter().filter(|track| track.seen.variance < DRIFTED.powi(2));
+        if accurate.count() as f32 > FEW_SHARE * self.max_features as f32 {
+            self.tracks
+                .retain(|track| self.anchors[track.slot].inherited_variance() < DRIFTED.powi(2));
         }
     }
 
     fn thin_out(&mut self) {
         let mut kept = 0;
         for index in 0..self.tracks.len() {
-            let point = self.tracks[index].point;
-            let crowds = |older: &Track| older.point.distance_squared(point) < CROWDED.powi(2);
+            let point = self.tracks[index].point();
+            let crowds = |older: &Track| older.point().distance_squared(point) < CROWDED.powi(2);
             if !self.tracks[..kept].iter().any(crowds) {
                 self.tracks.swap(kept, index);
                 kept += 1;
@@ -167,7 +207,7 @@ impl Tracker {
     }
 
     fn start_track(&mut self, corner: Point) {
-        let Some((anchor, sighting)) = Anchor::new(&self.current, corner) else { return };
+        let (anchor, sighting) = Anchor::new(&self.current, corner);
         let is_free = |slot: &usize| self.tracks.iter().all(|track| track.slot != *slot);
         let slot = (0..self.anchors.len()).find(is_free).unwrap_or(self.anchors.len());
         match self.anchors.get_mut(slot) {
@@ -177,18 +217,18 @@ impl Tracker {
         self.tracks.push(Track {
             id: self.next_id,
             slot,
-            point: sighting.point,
+            seen: sighting,
             missed: self.missed_flow.near(sighting.point).unwrap_or_default(),
             predicted: sighting.point,
             deformation: Mat2::IDENTITY,
-            found: Some(sighting),
+            found: None,
         });
         self.next_id += 1;
     }
 
     fn publish(&mut self) {
         self.features.clear();
-        self.features.extend(self.tracks.iter().filter_map(Track::feature));
+        self.features.extend(self.tracks.iter().map(Track::feature));
     }
 }
 
@@ -197,12 +237,13 @@ impl Track {
     fn expect(&mut self, predict: impl Fn(&Vec2) -> Option<Vec2>) {
         let predict = |point: Point| {
             let pixel = predict(&Vec2::new(point.x.into(), point.y.into()))?;
-            Some(Point::new(pixel.x as f32, pixel.y as f32)).filter(|point| point.is_finite())
+            Some(Point::new(pixel.x as f32, pixel.y as f32))
+                .filter(|to| to.distance(point) < MAX_FLOW)
         };
-        self.found = None;
-        self.predicted = predict(self.point).unwrap_or(self.point);
+
+        self.predicted = predict(self.point()).unwrap_or(self.point());
         let slope = |axis: Point| {
-            let moved = predict(self.point + axis * DEFORMATION_BASELINE)?;
+            let moved = predict(self.point() + axis * DEFORMATION_BASELINE)?;
             let slope = (moved - self.predicted) / DEFORMATION_BASELINE;
             slope.abs_diff_eq(axis, MAX_DEFORMATION).then_some(slope)
         };
@@ -210,19 +251,55 @@ impl Track {
         self.deformation = slopes.map_or(Mat2::IDENTITY, |(x, y)| Mat2::from_cols(x, y));
     }
 
-    fn guess_from_neighbours(&self, _: FramePair, missed: &mut MissedFlow) -> Option<Point> {
-        Some(missed.near(self.point).map_or(self.point, |missed| self.predicted + missed))
+    fn guess_from_neighbours(&self, missed: &mut MissedFlow) -> Point {
+        missed.near(self.point()).map_or(self.point(), |missed| self.predicted + missed)
     }
 
-    fn advance(&mut self) {
-        if let Some(found) = self.found {
-            (self.point, self.missed) = (found.point, found.point - self.predicted);
-        }
+    fn point(&self) -> Point {
+        self.seen.point
     }
 
-    fn feature(&self) -> Option<Feature> {
-        let Sighting { point, variance } = self.found?;
+    fn find(
+        &self,
+        frames: FramePair,
+        anchor: &mut Anchor,
+        guess: Point,
+        top_level: usize,
+    ) -> Option<Match> {
+        let in_view = |point: Point| frames.current.levels[0].contains(point, EDGE_MARGIN);
+        let point =
+            frames.follow(self.point(), guess, top_level).filter(|&point| in_view(point))?;
+        anchor
+            .locate(frames.current, point, self.deformation)
+            .filter(|found| in_view(found.point()))
+    }
+
+    /// Moves on to where the track was found, if it was.
+    fn advance(&mut self, frame: &Pyramid, anchor: &mut Anchor) -> bool {
+        let Some(found) = self.found.take() else { return false };
+        self.seen = anchor.accept(frame, found, self.deformation);
+        self.missed = self.point() - self.predicted;
+        true
+    }
+
+    fn feature(&self) -> Feature {
+        let Sighting { point, variance } = self.seen;
         let pixel = Vec2::new(point.x.into(), point.y.into());
-        Some(Feature { id: self.id, pixel, sigma_px: variance.sqrt().into() })
+        Feature { id: self.id, pixel, sigma_px: variance.sqrt().into() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn of_tracks_that_bunch_up_the_oldest_stays() {
+        let mut tracker = Tracker::new(64, 48, 4);
+        for x in [20.0, 40.0, 23.0, 30.0] {
+            tracker.start_track(Point::new(x, 24.0));
+        }
+        tracker.replenish();
+        assert!(tracker.features().iter().map(|feature| feature.id).eq([0, 1, 3]));
     }
 }
