@@ -1,0 +1,17 @@
+//! `otolith demo`, as a user runs it.
+
+use std::process::Command;
+
+#[test]
+fn a_short_walk_is_tracked_and_plotted() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut command = Command::new(env!("CARGO_BIN_EXE_otolith"));
+    let output = command.current_dir(&folder).args(["demo", "--seconds=4"]).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+
+    let summary = String::from_utf8(output.stdout).unwrap();
+    let mut words = summary.split_whitespace().skip_while(|word| *word != "ATE");
+    assert!(words.nth(1).unwrap().parse::<f64>().unwrap() < 0.05, "{summary}");
+    let plot = std::fs::read_to_string(folder.path().join("otolith-demo.svg")).unwrap();
+    assert!(plot.contains("estimate"));
+}
