@@ -14,12 +14,16 @@ macro_rules! tune {
 mod geometry;
 mod inertial;
 mod odometry;
+#[cfg(feature = "recording")]
+mod recording;
 mod session;
 mod vision;
 
 pub use geometry::{Intrinsics, Lens};
 pub use inertial::ImuNoise;
 pub use odometry::{LimitedReason, TrackingState, WindowSize};
+#[cfg(feature = "recording")]
+pub use recording::{FrameEncoding, Recorder, RecorderConfig, RecorderStatistics, RecordingError};
 pub use session::{
     Calibration, CameraCalibration, CameraImage, Config, Error, Frame, Mode, Pose, Session,
     Statistics, Uncertainty,

@@ -4,9 +4,11 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use otolith_datasets::{OutputFile, read_trajectory};
+use otolith_datasets::{OutputFile, Warnings, check_outputs, read_trajectory};
 use otolith_evaluation::{Alignment, Comparison, Trajectory};
 use serde_json::json;
+
+use crate::input::print_warnings;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -42,6 +44,7 @@ enum Align {
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
+    check_outputs(&arguments.plot, &[arguments.estimate.clone(), arguments.truth.clone()])?;
     let comparison = compare(arguments)?;
     if let Some(path) = &arguments.plot {
         write_plot(&comparison, OutputFile::create(path)?)?;
@@ -83,6 +86,9 @@ fn compare(arguments: &Arguments) -> Result<Comparison> {
 }
 
 fn read(path: &Path) -> Result<Trajectory> {
-    let poses = read_trajectory(path)?.into_iter().map(|row| (row.timestamp_ns, row.pose));
+    let warnings = Warnings::default();
+    let poses =
+        read_trajectory(path, &warnings)?.into_iter().map(|row| (row.timestamp_ns, row.pose));
+    print_warnings(&warnings);
     Trajectory::new(poses).with_context(|| path.display().to_string())
 }

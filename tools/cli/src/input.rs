@@ -4,35 +4,76 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
-use otolith_datasets::{OpenOptions, Recording, Span};
+use otolith_datasets::{OpenOptions, Recording, Span, Warnings};
 
 #[derive(clap::Args)]
 pub struct Input {
-    /// A recording: a EuRoC folder (mav0 or its parent).
-    input: PathBuf,
-    /// Start this many seconds after the first frame.
-    #[arg(long, value_name = "S")]
-    from: Option<f64>,
-    /// Stop this many seconds after the first frame.
-    #[arg(long, value_name = "S")]
-    to: Option<f64>,
+    /// A recording: an Otolith log, a ROS bag, or a folder of EuRoC, TUM VI, ZJU-SenseTime, MARS
+    /// logger, Stray Scanner, ADVIO, ios_logger or Spectacular AI.
+    #[arg(value_name = "INPUT")]
+    pub path: PathBuf,
+    /// Override the recording's calibration: a Kalibr, VINS, EuRoC or Otolith file. May be repeated.
+    #[arg(long, value_name = "FILE")]
+    calibration: Vec<PathBuf>,
     /// Use this camera, counted from 0 [default: the first there is].
     #[arg(long, value_name = "N")]
     camera: Option<usize>,
+    /// Use this IMU, in a ROS bag that has several.
+    #[arg(long, value_name = "TOPIC")]
+    imu_topic: Option<String>,
+    #[arg(skip)]
+    warnings: Warnings,
 }
 
 impl Input {
-    pub fn open(&self) -> Result<Recording> {
-        Ok(Recording::open(&self.input, &OpenOptions { camera: self.camera })?)
+    pub fn options(&self) -> OpenOptions {
+        OpenOptions {
+            camera: self.camera,
+            imu_topic: self.imu_topic.clone(),
+            calibration: self.calibration.clone(),
+            warnings: self.warnings.clone(),
+        }
     }
 
+    pub fn open(&self) -> Result<Recording> {
+        Ok(Recording::open(&self.path, &self.options())?)
+    }
+
+    /// Moves the bar, and prints above it what was repaired or skipped since the last call.
+    pub fn report(&self, bar: &ProgressBar, position: u64) {
+        if !self.warnings.is_empty() {
+            bar.suspend(|| print_warnings(&self.warnings));
+        }
+        bar.set_position(position);
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Part {
+    /// Start this many seconds after the first frame.
+    #[arg(long, value_name = "S", value_parser = seconds)]
+    from: Option<f64>,
+    /// Stop this many seconds after the first frame.
+    #[arg(long, value_name = "S", value_parser = seconds)]
+    to: Option<f64>,
+}
+
+impl Part {
     pub fn span(&self) -> Span {
         Span { from_s: self.from, to_s: self.to }
     }
 }
 
-/// A bar over a recording's frames, shown only on a terminal.
+fn seconds(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|seconds| *seconds >= 0.0).ok_or("needs seconds, such as 2.5")
+}
+
+pub fn print_warnings(warnings: &Warnings) {
+    warnings.take().iter().for_each(|warning| eprintln!("warning: {warning}"));
+}
+
+/// A bar over a recording's frames, shown only on a terminal, and only while it lives.
 pub fn progress_bar(frames: u64) -> Result<ProgressBar> {
-    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} frames, {eta} left {msg}")?;
+    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} frames, {eta} left")?;
     Ok(ProgressBar::new(frames).with_style(style))
 }

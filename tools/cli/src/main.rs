@@ -1,8 +1,10 @@
 //! The `otolith` command.
 
+mod convert;
 mod demo;
 mod eval;
 mod input;
+mod inspect;
 mod run;
 mod stats;
 
@@ -16,6 +18,10 @@ use clap::Parser;
 enum Command {
     /// Track a recording.
     Run(run::Arguments),
+    /// Say what is in a recording and what is wrong with it.
+    Inspect(inspect::Arguments),
+    /// Write a recording as a EuRoC folder or as an Otolith log.
+    Convert(convert::Arguments),
     /// Compare a trajectory with the truth.
     Eval(eval::Arguments),
     /// Track a simulated walk with an uncalibrated phone, and plot the result.
@@ -25,6 +31,8 @@ enum Command {
 fn main() -> ExitCode {
     let result = match Command::parse() {
         Command::Run(arguments) => run::run(&arguments),
+        Command::Inspect(arguments) => inspect::run(&arguments),
+        Command::Convert(arguments) => convert::run(&arguments),
         Command::Eval(arguments) => eval::run(&arguments),
         Command::Demo(arguments) => demo::run(&arguments),
     };

@@ -1,24 +1,30 @@
 //! `otolith run`: tracks a recording.
 
+use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use otolith::{Config, Session};
-use otolith_datasets::{OutputFile, Replay, write_tum_line};
+use otolith_datasets::{OutputFile, Replay, check_outputs, write_tum_line};
 
-use crate::input::{Input, progress_bar};
+use crate::input::{Input, Part, progress_bar};
 use crate::stats::Stats;
 
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
     input: Input,
+    #[command(flatten)]
+    part: Part,
     /// Write the IMU's pose on each tracked frame, in TUM format.
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     /// Write counters, timings and the learnt calibration, as JSON.
     #[arg(long, value_name = "FILE")]
     stats: Option<PathBuf>,
+    /// Write the learnt calibration, for --calibration to read.
+    #[arg(long, value_name = "FILE")]
+    save_calibration: Option<PathBuf>,
     /// The sensors to track with.
     #[arg(long, value_enum, default_value = "mono-imu")]
     sensors: Sensors,
@@ -35,30 +41,35 @@ enum Sensors {
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let recording = arguments.input.open()?;
-    let mut out = arguments.out.as_deref().map(OutputFile::create).transpose()?;
-    let stats_file = arguments.stats.as_deref().map(OutputFile::create).transpose()?;
+    let outputs = [&arguments.out, &arguments.stats, &arguments.save_calibration];
+    check_outputs(outputs.into_iter().flatten(), recording.parts())?;
+    let create = |path: &Option<PathBuf>| path.as_deref().map(OutputFile::create).transpose();
+    let (mut out, mut stats_file) = (create(&arguments.out)?, create(&arguments.stats)?);
+    let mut calibration_file = create(&arguments.save_calibration)?;
 
     let mut config = Config::new(recording.calibration().clone());
     config.loops = !arguments.no_loops;
-    let mut session = Session::new(config)?;
+    let mut session =
+        Session::new(config).with_context(|| arguments.input.path.display().to_string())?;
 
-    let progress = progress_bar(recording.frame_count())?;
-    let mut replay = Replay::new(recording, arguments.input.span());
-    let mut stats = Stats::default();
+    let mut replay = Replay::new(&recording, arguments.part.span())?;
+    let (progress, mut stats) = (progress_bar(replay.frame_count())?, Stats::default());
     while let Some(step) = replay.step(&mut session)? {
         if let (Some(out), Some(pose)) = (&mut out, &step.frame.world_from_imu) {
             write_tum_line(out, step.frame.timestamp_ns, pose)?;
         }
         stats.add(&step);
-        progress.set_position(step.position);
+        arguments.input.report(&progress, progress.position() + 1);
     }
+    arguments.input.report(&progress, replay.frame_count());
     progress.finish_and_clear();
 
-    if let Some(mut file) = stats_file {
-        serde_json::to_writer_pretty(&mut file, &stats.to_json(&session))?;
-        file.commit()?;
+    if let Some(file) = &mut stats_file {
+        writeln!(file, "{:#}", stats.to_json(&session))?;
     }
-    out.map(OutputFile::commit).transpose()?;
-    println!("{}", stats.summary(&session));
-    Ok(())
+    if let Some(file) = &mut calibration_file {
+        file.write_all(session.calibration().to_yaml().as_bytes())?;
+    }
+    [out, stats_file, calibration_file].into_iter().flatten().try_for_each(OutputFile::commit)?;
+    Ok(writeln!(std::io::stdout(), "{}", stats.summary(&session))?)
 }

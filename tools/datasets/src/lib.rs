@@ -1,15 +1,33 @@
 //! Reads camera and IMU recordings, and replays them through an [`otolith::Session`].
+//!
+//! A format (`formats`) reads every stamp and sample once, into ordered `series` that live in
+//! temporary files. [`Recording::open`] checks and repairs those, and fits the `calibration` to the
+//! frames. A `feed` then merges them and decodes the `pictures`, one at a time.
 
+mod calibration;
+mod clocks;
 mod error;
-mod euroc;
+mod export;
+mod feed;
+mod formats;
+mod image_motion;
+mod imu;
+mod inspection;
+mod limits;
 mod output;
+mod pictures;
 mod recording;
 mod replay;
-mod table;
+mod ros;
+mod series;
+mod text;
 mod trajectory;
 
-pub use error::{Error, Result};
-pub use output::OutputFile;
+pub use error::{Error, Result, Warnings};
+pub use export::{write_euroc, write_log};
+pub use feed::Span;
+pub use inspection::{Inspection, inspect};
+pub use output::{OutputFile, check_outputs};
 pub use recording::{OpenOptions, Recording};
-pub use replay::{Replay, Span, Step};
+pub use replay::{Replay, Step};
 pub use trajectory::{StampedPose, read_trajectory, write_tum_line};

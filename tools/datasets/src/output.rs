@@ -79,3 +79,32 @@ impl Write for OutputFile {
         self.content.flush()
     }
 }
+
+/// Refuses outputs that would replace an input, anything inside an input, or each other.
+pub fn check_outputs<'a>(
+    outputs: impl IntoIterator<Item = &'a PathBuf>,
+    inputs: &[PathBuf],
+) -> Result<()> {
+    let inputs: Vec<PathBuf> =
+        inputs.iter().filter_map(|input| input.canonicalize().ok()).collect();
+    let mut taken = Vec::new();
+    for output in outputs {
+        let Some(place) = resolve(output) else { continue };
+        if place.exists() && inputs.iter().any(|input| place.starts_with(input)) {
+            return Err(Error::new(output, "is part of the input, and will not be overwritten"));
+        }
+        if taken.contains(&place) && !is_special(&place) {
+            return Err(Error::new(output, "is named for two outputs"));
+        }
+        taken.push(place);
+    }
+    Ok(())
+}
+
+/// The one true path of a file that need not exist yet.
+fn resolve(path: &Path) -> Option<PathBuf> {
+    let path = std::path::absolute(path).ok()?;
+    path.canonicalize()
+        .ok()
+        .or_else(|| Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?)))
+}

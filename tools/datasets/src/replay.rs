@@ -3,21 +3,15 @@
 use std::time::Duration;
 
 use cpu_time::ProcessTime;
-use image::GrayImage;
 use otolith::{CameraImage, Frame, Session};
 
 use crate::error::{InFile, Result};
+use crate::feed::{Command, Event, Feed, Sensor, Span};
 use crate::recording::Recording;
+use crate::series::Timed;
 
-/// IMU samples from this long before the first frame are kept, so that the frame has a past.
-const IMU_PREROLL_NS: i64 = 100_000_000;
-
-/// A part of a recording, in seconds after its first frame.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Span {
-    pub from_s: Option<f64>,
-    pub to_s: Option<f64>,
-}
+/// Samples are pushed in batches, because reading the CPU clock costs more than one push.
+const MAX_BATCH: usize = 256;
 
 /// One tracked frame.
 pub struct Step<'a> {
@@ -27,69 +21,57 @@ pub struct Step<'a> {
     pub frame: Frame,
     /// CPU time of the session's calls since the last frame, on all threads.
     pub cpu_time: Duration,
-    /// How many of the recording's frames have been passed.
-    pub position: u64,
 }
 
 /// A recording on its way into a session.
 pub struct Replay {
-    recording: Recording,
-    span: Span,
-    first_stamp_ns: Option<i64>,
-    position: u64,
-    image: GrayImage,
+    feed: Feed,
+    batch: Vec<(i64, Sensor, [f64; 3])>,
 }
 
 impl Replay {
-    pub fn new(recording: Recording, span: Span) -> Self {
-        Self { recording, span, first_stamp_ns: None, position: 0, image: GrayImage::new(0, 0) }
+    pub fn new(recording: &Recording, span: Span) -> Result<Self> {
+        Ok(Self { feed: Feed::new(recording, span)?, batch: Vec::new() })
+    }
+
+    /// How many steps there are, if every image can be read.
+    pub fn frame_count(&self) -> u64 {
+        self.feed.frame_count
     }
 
     /// Pushes the next frame, after the IMU samples that it needs. `None` at the end.
     pub fn step(&mut self, session: &mut Session) -> Result<Option<Step<'_>>> {
-        while let Some(row) = self.recording.frames.next().transpose()? {
-            self.position += 1;
-            let stamp_ns: i64 = row.get(0)?;
-            let first_ns = *self.first_stamp_ns.get_or_insert(stamp_ns);
-            let from_ns = first_ns + (self.span.from_s.unwrap_or(0.0) * 1e9) as i64;
-            if self.span.to_s.is_some_and(|to_s| (stamp_ns - first_ns) as f64 > to_s * 1e9) {
-                break;
+        let (lead_ns, mut cpu_time) = (session.imu_lead_ns(), Duration::ZERO);
+        while let Some(Timed { stamp_ns, value: event }) = self.feed.next(lead_ns)? {
+            if let Event::Sample(sensor, value) = event {
+                self.batch.push((stamp_ns, sensor, value));
+                if self.batch.len() < MAX_BATCH {
+                    continue;
+                }
             }
-            if stamp_ns < from_ns {
-                continue;
-            }
-            let path = self.recording.images.join(row.get::<String>(1)?);
-            self.image = image::open(&path).in_file(&path)?.into_luma8();
-            let samples = self.imu(from_ns - IMU_PREROLL_NS, stamp_ns + session.imu_lead_ns())?;
-            let (width, height) = self.image.dimensions();
-            let image = CameraImage::new(stamp_ns, &self.image, width, height, width);
-
             let start = ProcessTime::now();
-            for (stamp_ns, rate, force) in samples {
-                session.push_gyroscope(stamp_ns, rate).in_file(&path)?;
-                session.push_accelerometer(stamp_ns, force).in_file(&path)?;
+            self.push_batch(session)?;
+            match event {
+                Event::Sample(..) => {}
+                Event::Command(Command::Pause) => session.pause(),
+                Event::Command(Command::Resume) => session.resume(),
+                Event::Command(Command::Reset) => session.reset(),
+                Event::Frame(shot) => {
+                    let image = self.feed.image(stamp_ns, &shot);
+                    let frame = session.push_frame(&image).in_file(&self.feed.path)?.clone();
+                    return Ok(Some(Step { image, frame, cpu_time: cpu_time + start.elapsed() }));
+                }
             }
-            let frame = session.push_frame(&image).in_file(&path)?.clone();
-            return Ok(Some(Step {
-                image,
-                frame,
-                cpu_time: start.elapsed(),
-                position: self.position,
-            }));
+            cpu_time += start.elapsed();
         }
         Ok(None)
     }
 
-    fn imu(&mut self, from_ns: i64, to_ns: i64) -> Result<Vec<(i64, [f64; 3], [f64; 3])>> {
-        let mut samples = Vec::new();
-        let due = |row: &Result<crate::table::Row>| {
-            row.as_ref().map_or(true, |row| row.get::<i64>(0).map_or(true, |ns| ns <= to_ns))
+    fn push_batch(&mut self, session: &mut Session) -> Result<()> {
+        let push = |(stamp_ns, sensor, value)| match sensor {
+            Sensor::Gyroscope => session.push_gyroscope(stamp_ns, value),
+            Sensor::Accelerometer => session.push_accelerometer(stamp_ns, value),
         };
-        while let Some(row) = self.recording.imu.next_if(due).transpose()? {
-            if row.get::<i64>(0)? >= from_ns {
-                samples.push((row.get(0)?, row.vector(1)?, row.vector(4)?));
-            }
-        }
-        Ok(samples)
+        self.batch.drain(..).try_for_each(push).in_file(&self.feed.path)
     }
 }

@@ -1,12 +1,31 @@
-//! Trajectory files: TUM, and EuRoC ground truth.
+//! Trajectory files: TUM's, and the ground truth of recordings.
 
 use std::io::{self, Write};
 use std::path::Path;
 
+use nalgebra::Vector4;
 use otolith::Pose;
 
-use crate::error::Result;
-use crate::table;
+use crate::error::{Result, Warnings};
+use crate::formats::{ground_truth, live_poses};
+use crate::ros::Bag;
+use crate::series::{Collector, Kind, Unit};
+use crate::text::{Layout, TIME, Table};
+
+const X: &str = "tx|x|px|prsrx";
+const Y: &str = "ty|y|py|prsry";
+const Z: &str = "tz|z|pz|prsrz";
+const QW: &str = "qw|qrsw";
+const QX: &str = "qx|qrsx";
+const QY: &str = "qy|qrsy";
+const QZ: &str = "qz|qrsz";
+/// Velocities, biases or covariances may follow.
+const MAX_WIDTH: usize = 64;
+const TUM: Layout =
+    Layout { columns: &[TIME, X, Y, Z, QX, QY, QZ, QW], required: 8, max_width: MAX_WIDTH };
+const EUROC: Layout = Layout { columns: &[TIME, X, Y, Z, QW, QX, QY, QZ], ..TUM };
+/// A unit quaternion written with two decimals is this close to unit length.
+const MAX_NORM_DEFECT: f64 = 0.02;
 
 /// A body's pose in the world at one time.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -15,22 +34,50 @@ pub struct StampedPose {
     pub pose: Pose,
 }
 
-/// Reads a TUM file, a EuRoC ground-truth table, or the ground truth of a recording's folder.
-pub fn read_trajectory(path: &Path) -> Result<Vec<StampedPose>> {
-    let path = match path.is_dir() {
-        true => crate::euroc::root(path).join("state_groundtruth_estimate0/data.csv"),
-        false => path.to_owned(),
+/// Reads a TUM or EuRoC table, the ground truth in a recording's folder, or a log's live poses.
+pub fn read_trajectory(path: &Path, warnings: &Warnings) -> Result<Vec<StampedPose>> {
+    if let Some(bag) = Bag::find(path)? {
+        return live_poses(path, &bag, warnings);
+    }
+    let path = &if path.is_dir() { ground_truth(path)? } else { path.to_owned() };
+    let (layout, unit) = dialect(path)?;
+    let (mut table, mut poses) = (Table::open(path, &layout, warnings)?, Collector::new(path));
+    while let Some(row) = table.next_row()? {
+        let (translation, mut rotation): ([f64; 3], [f64; 4]) = (row.values(1)?, row.values(4)?);
+        if layout.columns == EUROC.columns {
+            rotation.rotate_left(1);
+        }
+        let norm = Vector4::from(rotation).norm();
+        // Motion capture writes zeros or NaN while it has lost the body.
+        if norm == 0.0 || !(norm + translation.iter().sum::<f64>()).is_finite() {
+            poses.skip_impossible(row.number);
+        } else if (norm - 1.0).abs() > MAX_NORM_DEFECT {
+            return Err(row.error(format!(
+                "the quaternion's length is {norm:.3}; are the columns in another order?"
+            )));
+        } else {
+            poses.push(row.number, row.stamp()?, (translation, rotation))?;
+        }
+    }
+    let poses = poses.finish(&Kind::POSES, unit, warnings)?;
+    let stamped = |timestamp_ns, (translation, rotation)| StampedPose {
+        timestamp_ns,
+        pose: Pose { rotation, translation },
     };
-    let stamped = |row: Result<table::Row>| {
-        let row = row?;
-        let [a, b, c] = row.vector(4)?;
-        let (timestamp_ns, rotation) = match row.get::<i64>(0) {
-            Ok(stamp_ns) => (stamp_ns, [b, c, row.get(7)?, a]),
-            Err(_) => ((row.get::<f64>(0)? * 1e9) as i64, [a, b, c, row.get(7)?]),
-        };
-        Ok(StampedPose { timestamp_ns, pose: Pose { rotation, translation: row.vector(1)? } })
-    };
-    table::rows(&path)?.map(stamped).collect()
+    poses.iter().map(|item| item.map(|item| stamped(item.stamp_ns, item.value))).collect()
+}
+
+/// TUM's stamps are seconds and EuRoC's whole nanoseconds. Named columns overrule the order.
+fn dialect(path: &Path) -> Result<(Layout, Unit)> {
+    let mut table = Table::open(path, &TUM, &Warnings::default())?;
+    let (spaced, mut whole) = (table.is_spaced(), true);
+    // The first stamp may be a whole second.
+    for _ in 0..2 {
+        let stamp = table.next_row()?.map(|row| row.stamp()).transpose()?;
+        whole &= stamp.is_none_or(|stamp| stamp.billionths % 1_000_000_000 == 0);
+    }
+    let euroc = whole && (!spaced || path.extension().is_some_and(|end| end == "csv"));
+    Ok((if euroc { EUROC } else { TUM }, if whole { Unit::NANOSECONDS } else { Unit::SECONDS }))
 }
 
 /// Writes `seconds x y z qx qy qz qw`, with the stamp exact to the nanosecond.

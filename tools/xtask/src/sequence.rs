@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
-use otolith_datasets::read_trajectory;
+use otolith_datasets::{Warnings, read_trajectory};
 use otolith_evaluation::{Alignment, Availability, Comparison, Figures, Trajectory};
 use serde::Deserialize;
 
@@ -108,7 +108,9 @@ pub fn output_of(command: &mut Command) -> Result<String> {
 }
 
 fn read(path: &Path) -> Result<Trajectory> {
-    Ok(Trajectory::new(read_trajectory(path)?.iter().map(|row| (row.timestamp_ns, row.pose)))?)
+    Ok(Trajectory::new(
+        read_trajectory(path, &Warnings::default())?.iter().map(|row| (row.timestamp_ns, row.pose)),
+    )?)
 }
 
 fn frame_stamps(folder: &Path) -> Result<Vec<i64>> {

@@ -1,0 +1,11 @@
+//! The sensor log: an MCAP file of ROS 2 messages, written on a thread of its own.
+
+mod calibration;
+mod cdr;
+mod error;
+mod messages;
+mod recorder;
+mod writer;
+
+pub use error::RecordingError;
+pub use recorder::{FrameEncoding, Recorder, RecorderConfig, RecorderStatistics};

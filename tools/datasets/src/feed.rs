@@ -1,0 +1,174 @@
+//! A recording's frames and samples as one stream, in the order that a session wants them.
+
+use std::iter::Peekable;
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+use image::GrayImage;
+use otolith::CameraImage;
+use serde::{Deserialize, Serialize};
+
+use crate::calibration::intrinsics;
+use crate::error::{Error, Result};
+use crate::pictures::{Images, Shot};
+use crate::recording::Recording;
+use crate::series::{Reader, Stored, Timed, nanoseconds};
+
+/// Samples from this long before the first frame are kept: its stamp may be late.
+const IMU_PREROLL_NS: i64 = 200_000_000;
+
+/// A part of a recording, in seconds after its first frame.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Span {
+    pub from_s: Option<f64>,
+    pub to_s: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Sensor {
+    Gyroscope,
+    Accelerometer,
+}
+
+/// A call that an app made on its session, kept in our logs.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Command {
+    Pause,
+    Resume,
+    Reset,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Event {
+    Sample(Sensor, [f64; 3]),
+    Frame(Shot),
+    Command(Command),
+}
+
+enum Order {
+    AsCalled(Reader<Timed<Event>>),
+    ByTime(Box<Merge>),
+}
+
+struct Merge {
+    frames: Peekable<Reader<Timed<Shot>>>,
+    gyroscope: Peekable<Reader<Timed<[f64; 3]>>>,
+    accelerometer: Peekable<Reader<Timed<[f64; 3]>>>,
+}
+
+impl Merge {
+    /// Ends with the last frame.
+    fn next(&mut self, lead_ns: i64) -> Option<Result<Timed<Event>>> {
+        // An error is due at once.
+        fn due_ns<T: Stored>(reader: &mut Peekable<Reader<Timed<T>>>) -> Option<i64> {
+            reader.peek().map(|item| item.as_ref().map_or(i64::MIN, |item| item.stamp_ns))
+        }
+        let frame_ns = due_ns(&mut self.frames)?.saturating_add(lead_ns);
+        let sensors = [
+            (Sensor::Gyroscope, &mut self.gyroscope),
+            (Sensor::Accelerometer, &mut self.accelerometer),
+        ];
+        let waiting = sensors
+            .into_iter()
+            .filter_map(|(sensor, reader)| Some((due_ns(reader)?, sensor, reader)));
+        Some(
+            match waiting
+                .filter(|(stamp_ns, ..)| *stamp_ns <= frame_ns)
+                .min_by_key(|(stamp_ns, ..)| *stamp_ns)
+            {
+                Some((stamp_ns, sensor, reader)) => reader
+                    .next()?
+                    .map(|sample| Timed { stamp_ns, value: Event::Sample(sensor, sample.value) }),
+                None => self.frames.next()?.map(|frame| Timed {
+                    stamp_ns: frame.stamp_ns,
+                    value: Event::Frame(frame.value),
+                }),
+            },
+        )
+    }
+}
+
+pub struct Feed {
+    /// The recording's, for messages.
+    pub path: PathBuf,
+    /// How many frames the span has.
+    pub frame_count: u64,
+    /// The stamps of the frames that were asked for.
+    pub span_ns: RangeInclusive<i64>,
+    order: Order,
+    first_sample_ns: i64,
+    images: Images,
+    image: GrayImage,
+}
+
+impl Feed {
+    pub fn new(recording: &Recording, span: Span) -> Result<Self> {
+        let (frames, imu) = (&recording.contents.frames, &recording.contents.imu);
+        let stamp_ns = |after_s: f64| frames.first_ns.saturating_add(nanoseconds(after_s));
+        let span_ns = span.from_s.map_or(i64::MIN, stamp_ns)..=span.to_s.map_or(i64::MAX, stamp_ns);
+        let frame_count = frames.iter().try_fold(0, |count, frame| {
+            Ok(count + u64::from(span_ns.contains(&frame?.stamp_ns)))
+        })?;
+        if frame_count == 0 {
+            let cause = format!(
+                "has no frames between --from and --to; it lasts {:.3} s",
+                frames.duration_s()
+            );
+            return Err(Error::new(&recording.root, cause));
+        }
+        let (order, start_ns) = match &recording.contents.calls {
+            Some(calls) => (Order::AsCalled(calls.iter()), *span_ns.start()),
+            None => {
+                let merge = Merge {
+                    frames: frames.iter().peekable(),
+                    gyroscope: imu.gyroscope.iter().peekable(),
+                    accelerometer: imu.accelerometer.iter().peekable(),
+                };
+                (Order::ByTime(Box::new(merge)), frames.first_ns.max(*span_ns.start()))
+            }
+        };
+        Ok(Self {
+            path: recording.root.clone(),
+            frame_count,
+            span_ns,
+            order,
+            first_sample_ns: start_ns.saturating_sub(IMU_PREROLL_NS),
+            images: recording.images(&recording.warnings)?,
+            image: GrayImage::default(),
+        })
+    }
+
+    /// The next event. Unless the order is a log's own, samples go `lead_ns` past each frame first.
+    pub fn next(&mut self, lead_ns: i64) -> Result<Option<Timed<Event>>> {
+        loop {
+            let event = match &mut self.order {
+                Order::AsCalled(calls) => calls.next(),
+                Order::ByTime(merge) => merge.next(lead_ns),
+            };
+            let Some(event) = event.transpose()? else { return Ok(None) };
+            match &event.value {
+                Event::Sample(..) if event.stamp_ns >= self.first_sample_ns => {
+                    return Ok(Some(event));
+                }
+                Event::Command(_) => return Ok(Some(event)),
+                Event::Frame(_) if event.stamp_ns > *self.span_ns.end() => return Ok(None),
+                Event::Frame(shot) if event.stamp_ns >= *self.span_ns.start() => {
+                    if let Some(image) = self.images.read(shot)? {
+                        self.image = image;
+                        return Ok(Some(event));
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// The image of the frame that [`Feed::next`] returned last.
+    pub fn image(&self, stamp_ns: i64, shot: &Shot) -> CameraImage<'_> {
+        let (width, height) = self.image.dimensions();
+        let mut image = CameraImage::new(stamp_ns, &self.image, width, height, width);
+        image.exposure_ns = shot.exposure_ns;
+        image.intrinsics = shot.pinhole.map(intrinsics);
+        image
+    }
+}

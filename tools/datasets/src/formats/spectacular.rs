@@ -1,0 +1,125 @@
+//! Spectacular AI and HybVIO: one JSON object for each reading.
+
+use std::path::Path;
+
+use serde::Deserialize;
+use serde_json::Value;
+use serde_json::value::RawValue;
+
+use super::{Contents, Source};
+use crate::calibration::{Sheet, spectacular_camera};
+use crate::error::{Error, Result};
+use crate::imu::Imu;
+use crate::pictures::{Pictures, Shot, find_video};
+use crate::series::{Collector, Kind, Unit};
+use crate::text::{Document, Lines, Stamp};
+
+#[derive(Deserialize)]
+struct Entry<'a> {
+    /// Left as text, to keep every digit.
+    #[serde(borrow)]
+    time: Option<&'a RawValue>,
+    sensor: Option<Sensor>,
+    #[serde(default)]
+    frames: Vec<Value>,
+    number: Option<f64>,
+}
+
+#[derive(Deserialize)]
+struct Sensor {
+    #[serde(rename = "type")]
+    kind: String,
+    #[serde(default)]
+    values: Vec<Option<f64>>,
+}
+
+struct Reading<'a> {
+    path: &'a Path,
+    camera: u64,
+    gyroscope: Collector<[f64; 3]>,
+    accelerometer: Collector<[f64; 3]>,
+    frames: Collector<Shot>,
+    /// What the first frame tells of its camera.
+    sheet: Option<Sheet>,
+}
+
+pub fn read(source: &Source) -> Result<Contents> {
+    let (path, warnings) = (&source.root.join("data.jsonl"), source.warnings);
+    let mut reading = Reading {
+        path,
+        camera: source.camera as u64,
+        gyroscope: Collector::new(path),
+        accelerometer: Collector::new(path),
+        frames: Collector::new(path),
+        sheet: None,
+    };
+    let blank = |text: &str| text.trim().is_empty();
+    let mut lines = Lines::open(path)?
+        .filter(|line| !line.as_ref().is_ok_and(|line| blank(&line.text)))
+        .peekable();
+    while let Some(line) = lines.next().transpose()? {
+        match serde_json::from_str(&line.text) {
+            Ok(entry) => reading.add(line.number, entry)?,
+            Err(error) if error.is_eof() && lines.peek().is_none() => {
+                warnings.push(Error::at_row(
+                    path,
+                    line.number,
+                    "the last row is cut short, and was left out",
+                ));
+            }
+            Err(error) => {
+                return Err(Error::at_row(
+                    path,
+                    line.number,
+                    error.to_string().replace("line 1 ", ""),
+                ));
+            }
+        }
+    }
+
+    let calibration = source.root.join("calibration.json");
+    let sheet = if calibration.exists() {
+        source.sheet(&calibration)?
+    } else {
+        reading.sheet.unwrap_or_default()
+    };
+    let video = if source.camera == 0 {
+        "data.mp4".into()
+    } else {
+        format!("data{}.mp4", source.camera + 1)
+    };
+    let pictures = Pictures::Video(find_video(&source.root, &video)?);
+    let frames = reading.frames.finish(&Kind::FRAMES, Unit::SECONDS, warnings)?;
+    let imu = Imu::finish(reading.gyroscope, reading.accelerometer, Unit::SECONDS, warnings)?;
+    Ok(Contents::new("Spectacular AI", frames, pictures, imu, sheet))
+}
+
+impl Reading<'_> {
+    fn add(&mut self, row: u64, entry: Entry) -> Result<()> {
+        let fault = |cause| Error::at_row(self.path, row, cause);
+        let stamp = entry.time.and_then(|time| Stamp::parse(time.get().trim_matches('"')));
+        let stamp = || stamp.ok_or_else(|| fault("has no time that is a number"));
+        if let Some(Sensor { kind, values }) = entry.sensor {
+            let readings = match kind.as_str() {
+                "gyroscope" => &mut self.gyroscope,
+                "accelerometer" => &mut self.accelerometer,
+                _ => return Ok(()),
+            };
+            let values = <[_; 3]>::try_from(values).map_err(|_| fault("needs three values"))?;
+            readings.push_reading(row, stamp()?, values.map(|value| value.unwrap_or(f64::NAN)))?;
+        }
+        let ours = |frame: &Value| frame["cameraInd"].as_f64().unwrap_or(0.0) == self.camera as f64;
+        if let Some(frame) = entry.frames.into_iter().find(ours) {
+            let sheet = spectacular_camera(&Document::of(self.path, frame).root())
+                .map_err(|error| error.in_row(row))?;
+            let index = entry.number.map(|number| number as u64);
+            self.frames.push(
+                row,
+                stamp()?,
+                Shot { index, pinhole: sheet.pinhole, ..Shot::default() },
+            )?;
+            self.sheet.get_or_insert(sheet);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,168 @@
+//! A ROS bag's camera and IMU topics.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use super::{Contents, Source, log};
+use crate::calibration::Sheet;
+use crate::error::{Error, InFile, Result};
+use crate::imu::{Imu, Vectors};
+use crate::limits::MAX_TOPICS;
+use crate::pictures::{Pictures, Shot};
+use crate::ros::{Bag, ImageTopic, Item, Message, messages};
+use crate::series::{Collector, Kind, Unit};
+use crate::text::Stamp;
+
+/// One topic's readings of one sensor.
+struct Readings {
+    collector: Collector<[f64; 3]>,
+    /// A topic of the other sensor alone may fill this one's fields with zeros.
+    alive: bool,
+}
+
+#[derive(Default)]
+struct Topics {
+    /// With the number of images so far.
+    images: BTreeMap<String, (u64, Collector<Shot>)>,
+    /// Angular rates, then specific forces.
+    sensors: [BTreeMap<String, Readings>; 2],
+    camera_infos: BTreeMap<String, Message>,
+}
+
+pub fn read(source: &Source, bag: Bag) -> Result<Contents> {
+    let (mut items, mut topics) = (bag.items(source.warnings), Topics::default());
+    for row in 1.. {
+        match items.read()? {
+            Some(Item::Metadata { name, values }) if name == log::HEAD => {
+                return log::read(source, bag, &values, items);
+            }
+            Some(Item::Metadata { .. }) => {}
+            Some(Item::Message(message)) => topics.add(&source.root, row, message)?,
+            None => break,
+        }
+    }
+
+    let (name, frames) = choose_camera(source, topics.images)?;
+    let frames = frames.finish(&Kind::FRAMES, Unit::NANOSECONDS, source.warnings)?;
+    let [rates, forces] = topics.sensors;
+    let both = rates
+        .iter()
+        .find(|(name, rate)| rate.alive && forces.get(*name).is_some_and(|force| force.alive));
+    let both = both.map(|(name, _)| name.clone());
+    let imu = Imu {
+        gyroscope: choose_sensor(source, rates, both.as_ref(), "angular rates")?,
+        accelerometer: choose_sensor(source, forces, both.as_ref(), "accelerations")?,
+    };
+    let sheet = camera_info(source, &topics.camera_infos, &name)?;
+    Ok(Contents::new("ROS bag", frames, Pictures::Topic(ImageTopic { bag, name }), imu, sheet))
+}
+
+impl Topics {
+    fn add(&mut self, path: &Path, row: u64, message: Message) -> Result<()> {
+        let topic = message.topic.clone();
+        let fault = |cause| Error::at_row(path, row, format!("{}: {cause}", topic.name));
+        let stamp = || messages::stamp_ns(&message).map(Stamp::whole).map_err(fault);
+        if messages::is_image(&topic) && !topic.name.to_lowercase().contains("depth") {
+            let (count, frames) =
+                self.images.entry(topic.name.clone()).or_insert_with(|| (0, Collector::new(path)));
+            frames.push(row, stamp()?, Shot { index: Some(*count), ..Shot::default() })?;
+            *count += 1;
+        } else if topic.kind == messages::IMU {
+            for (sensor, value) in
+                self.sensors.iter_mut().zip(messages::imu(&message).map_err(fault)?)
+            {
+                let Some(value) = value else { continue };
+                let new = || Readings { collector: Collector::new(path), alive: false };
+                let readings = sensor.entry(topic.name.clone()).or_insert_with(new);
+                readings.alive |= value != [0.0; 3];
+                readings.collector.push_reading(row, stamp()?, value)?;
+            }
+        } else if topic.kind == messages::CAMERA_INFO {
+            self.camera_infos.entry(topic.name.clone()).or_insert(message);
+        }
+        let counts = [
+            self.images.len(),
+            self.sensors[0].len(),
+            self.sensors[1].len(),
+            self.camera_infos.len(),
+        ];
+        if counts.iter().any(|&count| count > MAX_TOPICS) {
+            return Err(Error::new(
+                path,
+                format!("has more than the limit of {MAX_TOPICS} camera or IMU topics"),
+            ));
+        }
+        Ok(())
+    }
+}
+
+fn listed<T>(topics: &BTreeMap<String, T>) -> String {
+    let names: Vec<&str> = topics.keys().map(String::as_str).collect();
+    if names.is_empty() { "none".into() } else { names.join(", ") }
+}
+
+/// The topic that the calibration names, or else the one at the camera's place in the alphabet.
+fn choose_camera(
+    source: &Source,
+    mut topics: BTreeMap<String, (u64, Collector<Shot>)>,
+) -> Result<(String, Collector<Shot>)> {
+    let (all, several) = (listed(&topics), topics.len() > 1);
+    let hinted = source
+        .given
+        .image_topic
+        .iter()
+        .flat_map(|name| [name.clone(), format!("{name}/compressed")]);
+    let hinted = hinted.into_iter().find(|name| topics.contains_key(name));
+    let guessed = hinted.is_none() && source.options.camera.is_none();
+    let name = hinted.or_else(|| topics.keys().nth(source.camera).cloned());
+    let Some((name, (_, frames))) = name.and_then(|name| topics.remove_entry(&name)) else {
+        let cause = format!(
+            "has no camera {}; its Image and CompressedImage topics are: {all}",
+            source.camera
+        );
+        return Err(Error::new(&source.root, cause));
+    };
+    if several && guessed {
+        let choice = format!("using {name}; --camera chooses another");
+        source
+            .warnings
+            .push(Error::new(&source.root, format!("has the cameras {all}")).and(choice));
+    }
+    Ok((name, frames))
+}
+
+/// The topic that the user or the calibration names, or one with both sensors, or the first.
+fn choose_sensor(
+    source: &Source,
+    mut topics: BTreeMap<String, Readings>,
+    both: Option<&String>,
+    what: &str,
+) -> Result<Vectors> {
+    if topics.values().any(|readings| readings.alive) {
+        topics.retain(|_, readings| readings.alive);
+    }
+    let all = listed(&topics);
+    let hinted = source.given.imu_topic.as_ref().filter(|name| topics.contains_key(*name));
+    let named = source.options.imu_topic.as_ref().or(hinted);
+    let name = named.or(both).or(topics.keys().next()).cloned().unwrap_or_default();
+    if named.is_none() && topics.len() > 1 {
+        let choice = format!("using {name}; --imu-topic chooses another");
+        source.warnings.push(Error::new(&source.root, format!("has the IMUs {all}")).and(choice));
+    }
+    let missing = format!("has no Imu topic {name} with {what}; those with them are: {all}")
+        .replace("  ", " ");
+    let readings = topics.remove(&name).ok_or(missing).in_file(&source.root)?;
+    readings.collector.finish(&Kind::IMU, Unit::NANOSECONDS, source.warnings)
+}
+
+/// What the `camera_info` in the image topic's namespace tells, unless the user knows better.
+fn camera_info(source: &Source, infos: &BTreeMap<String, Message>, images: &str) -> Result<Sheet> {
+    let beside = |name: &&String| images.starts_with(name.trim_end_matches(|c| c != '/'));
+    let nearest = infos.keys().filter(beside).max_by_key(|name| name.len());
+    let Some(name) = nearest.filter(|_| source.given.pinhole.is_none()) else {
+        return Ok(Sheet::default());
+    };
+    let sheet = messages::camera_info(&infos[name], images.contains("image_rect"));
+    let sheet = sheet.map_err(|cause| Error::new(&source.root, format!("{name}: {cause}")))?;
+    Ok(Sheet { origin: Some(source.root.clone()), ..sheet })
+}
