@@ -24,21 +24,23 @@ const LEVER_ARM: usize = 10;
 const UNKNOWNS: usize = 13;
 
 const SPHERE_STEPS: usize = 3;
-/// In m/s², as the four below.
+/// In m/s², as the three below.
 const ACCELEROMETER_BIAS_SIGMA: f64 = 0.12;
 /// Gravity varies this much over the Earth.
 const GRAVITY_NORM_SIGMA: f64 = 0.02;
 /// A free solve that misses gravity's norm by more than this, beyond three sigmas, is wrong.
 const MAX_GRAVITY_NORM_ERROR: f64 = 1.0;
-/// Three of these are within 3 degrees.
-const MAX_GRAVITY_SIGMA: f64 = 0.25;
+/// Over both axes of tilt together; 3 degrees are 0.5 m/s².
+const MAX_GRAVITY_SIGMA: f64 = 0.3;
 const LEVER_ARM_SIGMA_M: f64 = 0.04;
-/// As a share of the scale. Three of these are within a factor of 1.5.
-const MAX_SCALE_SIGMA: f64 = 0.13;
+/// As a share of the scale: a factor of 1.5 is then over two sigmas away.
+const MAX_SCALE_SIGMA: f64 = 0.16;
 /// The greatest chi-square for each degree of freedom.
 const MAX_MISFIT: f64 = 10.0;
 /// Tracks drift and the models are approximate, by this share of the path's length.
-const PATH_ERROR_SHARE: f64 = 0.002;
+const PATH_ERROR_SHARE: f64 = 0.001;
+/// A frame stamped on arrival was taken a little further along the path, or not as far.
+const STAMP_SIGMA_S: f64 = 0.001;
 
 type Path = SVector<f64, ROWS>;
 type PathSquare = SMatrix<f64, ROWS, ROWS>;
@@ -52,9 +54,9 @@ pub fn align(
     noise: &ImuNoise,
 ) -> Result<NavState, Refusal> {
     let problem = Problem::new(structure, covariance, imu, noise);
-    let free = problem.solve(problem.mean_force * -1.0, None)?;
+    let free = problem.solve(-problem.mean_force, None)?;
     let norm_error = (free.gravity.norm() - GRAVITY.norm()).abs();
-    if norm_error > MAX_GRAVITY_NORM_ERROR + 3.0 * free.gravity_sigma + 3.0 * free.scale_sigma {
+    if norm_error > MAX_GRAVITY_NORM_ERROR + 3.0 * free.gravity_sigma {
         return Err(Refusal::BadGravity);
     }
     let mut fit = free;
@@ -95,7 +97,6 @@ struct Problem {
     force_noise_density: f64,
 }
 
-#[derive(Debug)]
 struct Fit {
     shrink: f64,
     velocity: Vec3,
@@ -114,10 +115,11 @@ impl Problem {
         noise: &ImuNoise,
     ) -> Self {
         let mounting = structure.rig.imu_from_camera;
+        let (path, covariance) = measured_path(structure, covariance);
         let mut problem = Self {
             rows: 3 * (structure.shots.len() - 1),
-            path: Path::zeros(),
-            covariance: *covariance,
+            path,
+            covariance,
             times_s: Path::zeros(),
             reckoned: Path::zeros(),
             by_bias: SMatrix::zeros(),
@@ -127,24 +129,17 @@ impl Problem {
         };
         let start_ns = structure.true_time_ns(0);
         let mut sum = Preintegration::new(imu, start_ns, start_ns, structure.bias, noise);
-        let mut turn = PathCovariance::identity();
-        for (view, shot) in structure.shots.iter().enumerate().skip(1) {
+        for view in 1..structure.shots.len() {
             sum.extend(imu, structure.true_time_ns(view), noise);
             let (row, duration_s) = (3 * (view - 1), seconds(sum.end_ns - start_ns));
             let by_lever_arm = so3::matrix(&sum.delta.rotation) - Mat3::identity();
             let reckoned = sum.delta.position + by_lever_arm * mounting.translation.vector;
-            problem.path.fixed_rows_mut::<3>(row).copy_from(&(mounting.rotation * shot.position));
             problem.times_s.fixed_rows_mut::<3>(row).fill(duration_s);
             problem.reckoned.fixed_rows_mut::<3>(row).copy_from(&reckoned);
             problem.by_bias.fixed_rows_mut::<3>(row).copy_from(&sum.by_bias.fixed_rows::<3>(3));
             problem.by_lever_arm.fixed_rows_mut::<3>(row).copy_from(&by_lever_arm);
             problem.mean_force = sum.delta.velocity / duration_s;
-            turn.fixed_view_mut::<3, 3>(row, row).copy_from(&so3::matrix(&mounting.rotation));
         }
-        // The path's length is its unit and so has no error.
-        let along = problem.path.normalize().fixed_resize::<{ ROWS + 3 }, 1>(0.0);
-        let change = turn - along * along.tr_mul(&turn);
-        problem.covariance = change * covariance * change.transpose();
         problem
     }
 
@@ -167,6 +162,7 @@ impl Problem {
         let covariance = hessian.cholesky().ok_or(Refusal::TooLittleAcceleration)?.inverse();
         let x = covariance * design.tr_mul(&path);
         let cost = (design * x - path).norm_squared() + x.dot(&prior.component_mul(&x));
+        // Scale, velocity and gravity's direction take six degrees of freedom.
         let misfit = cost / (self.rows - 6) as f64;
         let three = |index| x.fixed_rows::<3>(index) / x[0];
         let sigma = |variance: f64| (variance * misfit.max(1.0)).sqrt() / x[0];
@@ -214,6 +210,30 @@ impl Problem {
             + force_walk * (shrink * self.force_noise_density).powi(2)
             + PathSquare::identity() * (PATH_ERROR_SHARE * self.path.amax()).powi(2)
     }
+}
+
+/// The camera's path in the IMU's axes, and its covariance.
+fn measured_path(structure: &Structure, covariance: &PathCovariance) -> (Path, PathCovariance) {
+    let (mounting, views) = (structure.rig.imu_from_camera.rotation, structure.shots.len());
+    let (mut path, mut turn) = (Path::zeros(), PathCovariance::identity());
+    for (row, shot) in (0..).step_by(3).zip(&structure.shots[1..]) {
+        path.fixed_rows_mut::<3>(row).copy_from(&(mounting * shot.position));
+        turn.fixed_view_mut::<3, 3>(row, row).copy_from(&so3::matrix(&mounting));
+    }
+    let mut covariance = turn * covariance * turn.transpose();
+    for view in 0..views {
+        let slip = mounting * structure.velocity(view) * STAMP_SIGMA_S;
+        // All of the path is measured from the first view.
+        let moves = |other: usize| other < views && (view == 0 || view == other);
+        let error = SVector::<f64, { ROWS + 3 }>::from_fn(|row, _| {
+            slip[row % 3] * f64::from(moves(row / 3 + 1))
+        });
+        covariance += error * error.transpose();
+    }
+    // The path's length is its unit and so has no error.
+    let along = path.normalize().fixed_resize::<{ ROWS + 3 }, 1>(0.0);
+    let across = PathCovariance::identity() - along * along.transpose();
+    (path, across * covariance * across)
 }
 
 fn prior_information(shrink: Option<f64>) -> Unknowns {

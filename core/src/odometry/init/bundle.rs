@@ -11,7 +11,7 @@ use crate::geometry::{Mat3, Vec3, median, robust_weight};
 
 const MAX_STEPS: usize = 10;
 /// A step that gains less than this, in units of chi-square, is within the noise.
-const SETTLED_GAIN: f64 = 3.0;
+const SETTLED_GAIN: f64 = 10.0;
 /// Holds the scale near one, and holds points that no parallax has placed yet.
 const INVERSE_DISTANCE_SIGMA: f64 = 1.0;
 /// The median length of a two-dimensional error of unit sigma.
@@ -68,24 +68,25 @@ impl BundleAdjuster {
         tracks: &mut [Track],
     ) -> Result<PathCovariance, Refusal> {
         let mut steps = 0;
-        let factor = loop {
+        loop {
             let equations = self.linearise(structure, tracks).ok_or(Refusal::BadStructure)?;
             let factor = equations.hessian.cholesky().ok_or(Refusal::BadStructure)?;
             let step = -factor.solve(&equations.gradient);
             let gain = self.step_points(tracks, &step) - step.dot(&equations.gradient);
             structure.step(&step);
             steps += 1;
-            if steps >= PARALLAX_STEPS && !has_moved(structure, &path_covariance(&factor)) {
+            if steps < PARALLAX_STEPS {
+                continue;
+            }
+            let covariance = path_covariance(&factor);
+            if !has_moved(structure, &covariance) {
                 return Err(Refusal::TooLittleParallax);
             }
-            if steps == MAX_STEPS || (steps >= PARALLAX_STEPS && gain < SETTLED_GAIN) {
-                break factor;
+            if gain < SETTLED_GAIN || steps == MAX_STEPS {
+                let fits = self.fits(structure, tracks);
+                return fits.then_some(covariance).ok_or(Refusal::BadStructure);
             }
-        };
-        if !self.fits(structure, tracks) {
-            return Err(Refusal::BadStructure);
         }
-        Ok(path_covariance(&factor))
     }
 
     fn fits(&mut self, structure: &Structure, tracks: &[Track]) -> bool {
@@ -184,7 +185,10 @@ impl NormalEquations {
     ) -> Option<Eliminated> {
         let prior = INVERSE_DISTANCE_SIGMA.powi(-2);
         let mut hessian = Mat3::from_diagonal(&Vec3::repeat(prior));
-        let mut gradient = Vec3::z() * (prior * (track.inverse_distance - 1.0));
+        // Robust, so that one bad track cannot drag the scale along.
+        let nearness = track.inverse_distance - 1.0;
+        let pull = prior * nearness * robust_weight(nearness * nearness, INVERSE_DISTANCE_SIGMA);
+        let mut gradient = Vec3::z() * pull;
         let mut coupling = SMatrix::<f64, SEEN, 3>::zeros();
         for (view, sighting) in track.seen() {
             let Some(term) = viewpoints[view].reproject(track, sighting) else { continue };

@@ -13,6 +13,7 @@ pub struct Recording {
     /// As the device declares it.
     pub rig: Rig,
     pub true_offset_s: f64,
+    pub true_focal_px: f64,
     pub frames: Vec<Frame>,
 }
 
@@ -27,6 +28,8 @@ pub struct StartError {
     /// At least one, whichever way the scale is off.
     pub scale_factor: f64,
     pub gravity_degrees: f64,
+    /// Of the fitted rig, as a share.
+    pub focal_length: f64,
 }
 
 impl Recording {
@@ -57,8 +60,14 @@ impl Recording {
             Frame { stamp_ns: frame.timestamp_ns, features: features.collect(), truth }
         });
         let simulator::Rig { cameras, declared, .. } = simulation.rig();
-        let true_offset_s = cameras[0].time_offset_s;
-        Self { imu, rig: nominal_rig(&declared[0]), true_offset_s, frames: frames.collect() }
+        let (true_offset_s, true_focal_px) = (cameras[0].time_offset_s, cameras[0].focal_length.x);
+        Self {
+            imu,
+            rig: nominal_rig(&declared[0]),
+            true_offset_s,
+            true_focal_px,
+            frames: frames.collect(),
+        }
     }
 
     /// Initialises on these frames, with a time offset that is off by `offset_error_s`.
@@ -85,6 +94,8 @@ impl Recording {
         Ok(StartError {
             scale_factor: scale.max(scale.recip()),
             gravity_degrees: up.angle(&true_up).to_degrees(),
+            focal_length: initializer.fitted_rig().unwrap().camera.focal() / self.true_focal_px
+                - 1.0,
         })
     }
 

@@ -12,10 +12,13 @@ use crate::inertial::seconds;
 /// Below this, what a rotation leaves unexplained may all be the tracker's noise.
 const MIN_PARALLAX_PX: f64 = 0.7;
 /// Below this, a rough calibration bends the five-point solution more than parallax shapes it.
-const MIN_FIVE_POINT_PARALLAX_PX: f64 = 8.0;
+const MIN_FIVE_POINT_PARALLAX_PX: f64 = 5.0;
 const MIN_SHARED_TRACKS: usize = 10;
 /// Wide, because the calibration has not been refined yet.
 const INLIER_THRESHOLD_PX: f64 = 3.0;
+/// Few, because the front end has already dropped most bad tracks.
+const MIN_SAMPLES: usize = 6;
+const MAX_SAMPLES: usize = 20;
 const MIN_TRIANGULATION_RAD: f64 = 0.005;
 /// In units of the median distance. Rays from one spot meet there, wherever they point.
 const MIN_DISTANCE: f64 = 0.1;
@@ -40,8 +43,8 @@ impl Seeder {
 
     /// Places the cameras and the points.
     ///
-    /// After a small motion, the best start is none at all: the gyroscope's rotations, and every
-    /// point at one distance. A large motion takes five-point, triangulation and PnP.
+    /// A wide motion takes five-point, triangulation and PnP. Where there is too little parallax
+    /// for those, the gyroscope's rotations and every point at one distance are near enough.
     pub fn seed(&mut self, structure: &mut Structure, tracks: &mut [Track]) -> Result<(), Refusal> {
         let (partner, parallax_rad) = self.widest_partner(structure, tracks)?;
         let parallax_px = parallax_rad * structure.rig.camera.focal();
@@ -84,7 +87,7 @@ impl Seeder {
         partner: usize,
     ) -> Option<()> {
         let threshold = INLIER_THRESHOLD_PX / structure.rig.camera.focal();
-        let ransac = Ransac { threshold, min_samples: 6, max_samples: 20 };
+        let ransac = Ransac { threshold, min_samples: MIN_SAMPLES, max_samples: MAX_SAMPLES };
         let shots = &mut structure.shots;
         let hint = shots[partner].world_from_camera;
         let tolerance_rad = MAX_BIAS_RAD_S * seconds(shots[partner].time_ns - shots[0].time_ns)
@@ -146,5 +149,34 @@ fn place_point(track: &mut Track, shots: &[Shot]) {
     let met = intersect(track, |view| Some(pose(view))).filter(|p| p.norm() > MIN_DISTANCE);
     if let Some(point) = met.or_else(along_middle_ray) {
         (track.direction, track.inverse_distance) = (point.normalize(), point.norm().recip());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use otolith_simulator::{Appearance, Motion, Rig, Scene, TrackerModel};
+
+    use super::*;
+    use crate::inertial::{Bias, ImuNoise};
+    use crate::odometry::init::{View, recording::Recording, tracks::TrackTable};
+
+    #[test]
+    fn a_wide_motion_is_seeded_along_its_true_path() {
+        let (phone, scene) = (Rig::phone().perfect(), Scene::room(Appearance::default()));
+        let Recording { imu, rig, frames, .. } =
+            Recording::new(phone, Motion::wave(1.0), scene, TrackerModel::default(), 0);
+        let frames = [0, 6, 12, 18, 24].map(|index| &frames[index]);
+        let views = frames.map(|frame| View { time_ns: frame.stamp_ns, features: &frame.features });
+        let mut structure = Structure::new(&views, &imu, &rig, &ImuNoise::PHONE, &Bias::default());
+        let mut table = TrackTable::new(150);
+        let tracks = table.collect(&views, &structure).unwrap();
+        Seeder::new().seed(&mut structure, tracks).unwrap();
+
+        let poses = frames.map(|frame| frame.truth.world_from_imu() * rig.imu_from_camera);
+        let path = poses.map(|pose| poses[0].inv_mul(&pose).translation.vector);
+        let metres = path[4].norm() / structure.shots[4].position.norm();
+        for (shot, position) in structure.shots.iter().zip(path) {
+            assert!((shot.position * metres - position).norm() < 0.02);
+        }
     }
 }

@@ -31,8 +31,8 @@ const PRINCIPAL_POINT_SIGMA_RAD: f64 = 0.015;
 const DISTORTION_SIGMA: f64 = 0.04;
 const READOUT_SIGMA_S: f64 = 0.02;
 const MOUNTING_SIGMA_RAD: f64 = 0.015;
-const TIME_OFFSET_SIGMA_S: f64 = 0.006;
-const JITTER_SIGMA_S: f64 = 0.001;
+const TIME_OFFSET_SIGMA_S: f64 = 0.02;
+const JITTER_SIGMA_S: f64 = 0.002;
 const GYROSCOPE_BIAS_SIGMA_RAD_S: f64 = 0.04;
 
 /// Rates are averaged over about one readout.

@@ -66,7 +66,9 @@ impl<'a> Viewpoint<'a> {
             error: projection.pixel - sighting.pixel,
             by_optics,
             by_pose,
-            by_point: by_world * Mat3::from_columns(&[u, v, -position]),
+            // The motion during the readout is left out, as it is for the poses that it comes from.
+            // With it in just one of the two, the scale would seem to be observable.
+            by_point: by_world * Mat3::from_columns(&[u, v, -self.position]),
         })
     }
 }
@@ -161,14 +163,16 @@ mod tests {
             Viewpoint::new(structure, 2).reproject(track, &sighting).unwrap()
         };
         let by_unknowns = numeric_jacobian(|step| at(&stepped(&structure, step), &track).error);
+        let mut pausing = structure.clone();
+        pausing.shots[3].position = pausing.shots[1].position;
         let by_point = numeric_jacobian(|step| {
             let mut moved = track;
             moved.step(&step);
-            at(&structure, &moved).error
+            at(&pausing, &moved).error
         });
         let analytic = at(&structure, &track);
         assert!((analytic.by_optics - by_unknowns.fixed_columns::<6>(0)).norm() < 1e-5);
         assert!((analytic.by_pose - by_unknowns.fixed_columns::<6>(POSES + 6)).norm() < 1e-5);
-        assert!((analytic.by_point - by_point).norm() < 1e-5);
+        assert!((at(&pausing, &track).by_point - by_point).norm() < 1e-5);
     }
 }

@@ -57,6 +57,14 @@ fn starts_from_many_views_of_a_wide_motion() {
 }
 
 #[test]
+fn a_wrong_focal_length_is_fitted() {
+    let mut rig = Rig::phone();
+    rig.declared[0].focal_length = rig.cameras[0].focal_length * 1.1;
+    let error = record(rig, Motion::torus(1.2), room(), 0).start(tenths(9), 0.0).unwrap();
+    assert!(error.focal_length.abs() < 0.02, "{error:?}");
+}
+
+#[test]
 fn refuses_motions_that_hide_the_scale() {
     let hand = || Script::starting_at(HAND, 0.0, -0.3);
     for seed in 0..4 {

@@ -11,7 +11,7 @@ use crate::vision::{Feature, FeatureId};
 const WANTED_PER_VIEW: usize = 50;
 /// Room for the tracks to be replaced twice over.
 pub const MAX_TRACKS: usize = 3 * WANTED_PER_VIEW;
-/// Twice what fixes a pose, so that a bad track shows.
+/// Three times what fixes a pose, so that a bad track shows.
 const MIN_PER_VIEW: usize = 10;
 /// Two sightings fit a point almost wherever they are.
 const MIN_SIGHTINGS: usize = 3;
