@@ -9,7 +9,7 @@ use super::pyramid::{Pyramid, from_level, scale, to_level};
 /// Patches are kept on this many levels. The coarse ones carry a track through blur and noise.
 const SCALES: usize = 3;
 /// The share of a patch's variance that may go unexplained, noise aside.
-const MAX_MISMATCH: f32 = 0.16;
+const MAX_MISMATCH: f32 = 0.25;
 /// With more than this unexplained, the patches are renewed before they stop matching.
 const STALE_MISMATCH: f32 = 0.1;
 /// The residual that noise explains, in variances of one frame's noise: both images have it.
@@ -18,9 +18,9 @@ const NOISE_ALLOWANCE: f32 = 2.0;
 const MAX_CORRECTION: f32 = 1.5;
 /// In squared pixels. If the fine patch fails with less change of blur than this, the cause is
 /// an occlusion or another surface.
-const MIN_BLUR: f32 = 2.5;
+const MIN_BLUR: f32 = 2.0;
 /// In squared pixels. A frame that is sharper by this much makes better patches.
-const SHARPER: f32 = 3.0;
+const SHARPER: f32 = 2.0;
 /// A patch stretched or squeezed by more than this no longer shows the same detail.
 const MAX_STRETCH: f32 = 1.8;
 /// The share of each frame's unexpected deformation that is expected again in the next.

@@ -16,12 +16,12 @@ const MARGIN: usize = 6;
 const MIN_SPACING: f32 = 5.0;
 /// The lowest score, in variances of the level's noise, which pure noise does not reach.
 const MIN_SCORE: f32 = 0.9;
-/// In multiples of the lowest score. Around here noise stops limiting a track's accuracy.
-const GOOD_SCORE: f32 = 20.0;
+/// In variances of the level's noise. Around here noise stops limiting a track's accuracy.
+const GOOD_SCORE: f32 = 150.0;
 
 /// The share of the strongest direction's gradient that is taken off the score. What little
 /// detail a strong edge has comes from aliasing or from the background, and slides along it.
-const EDGE_PENALTY: f32 = 0.15;
+const EDGE_PENALTY: f32 = 0.2;
 
 struct Candidate {
     point: Point,
@@ -59,7 +59,8 @@ impl Detector {
         self.mark_occupied(tracks.clone());
         self.candidates.clear();
         let image = &frame.levels[self.level];
-        let min_score = MIN_SCORE * frame.noise_variance(self.level);
+        let min_score = MIN_SCORE * frame.grain_variance(self.level);
+        let good_score = GOOD_SCORE * frame.noise_variance(self.level);
         for cell in (0..self.occupied.len()).filter(|&cell| !self.occupied[cell]) {
             let (x, y) = (MARGIN + cell % self.columns * CELL, MARGIN + cell / self.columns * CELL);
             let (score, offset) =
@@ -67,7 +68,7 @@ impl Detector {
             if score > min_score {
                 self.candidates.push(Candidate {
                     point: from_level(Point::new(x as f32, y as f32) + offset, self.level),
-                    quality: score / (score + GOOD_SCORE * min_score),
+                    quality: score / (score + good_score),
                     clearance: self.full_clearance,
                 });
             }

@@ -25,6 +25,7 @@ impl MissedFlow {
     }
 
     pub fn add(&mut self, at: Point, missed: Point) {
+        debug_assert!(self.samples.len() < self.samples.capacity());
         self.samples.push((at, missed));
     }
 

@@ -33,7 +33,7 @@ const DEFORMATION_SIGMA: f32 = 0.02;
 const RIDGE: f32 = 1.0;
 /// The same for the deformation, whose regressors are larger and more often degenerate.
 const DEFORMATION_RIDGE: f32 = 500.0;
-const MAX_ITERATIONS: usize = 5;
+const MAX_ITERATIONS: usize = 3;
 /// In pixels. What is left after such a step is far below the noise.
 const CONVERGED_MOVE: f32 = 0.15;
 /// Less gain than this, and the frame does not show the patch at all.

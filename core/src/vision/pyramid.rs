@@ -7,10 +7,15 @@ use super::plane::{Luma, Plane};
 
 /// A patch on the last level spans a fifth of a VGA frame's width.
 pub const LEVELS: usize = 5;
-/// Pixels between the samples that noise is estimated from: about a thousand in a VGA frame.
-const NOISE_SAMPLE_STEP: usize = 17;
+/// About how many pixels noise is estimated from: enough for an error of 4%.
+const NOISE_SAMPLES: usize = 1000;
 /// In grey levels. Compression and denoising hide noise from the estimate, but not its effects.
 const MIN_NOISE: f32 = 1.0;
+
+/// The estimate assumes white noise, and grain has this much more gradient for its curvature.
+const GRAIN_FACTOR: f32 = 2.2;
+/// In grey levels. Anything stronger is taken for texture.
+const MAX_GRAIN: f32 = 3.0;
 
 pub struct Pyramid {
     pub levels: [Plane; LEVELS],
@@ -54,6 +59,13 @@ impl Pyramid {
         (self.noise / scale(level)).powi(2)
     }
 
+    /// Like [`Self::noise_variance`], but allowing for the coarse grain that a phone's denoising
+    /// leaves. Fine texture passes for grain, so this errs on the high side.
+    pub fn grain_variance(&self, level: usize) -> f32 {
+        let grain = (GRAIN_FACTOR * estimate_noise(self.levels[level].luma())).min(MAX_GRAIN);
+        self.noise_variance(level).max(grain * grain)
+    }
+
     pub fn brightness(&self) -> f64 {
         let image = self.levels[2].luma();
         let row_sum = |y| image.row(y).iter().map(|&pixel| u32::from(pixel)).sum::<u32>();
@@ -95,10 +107,12 @@ fn binomial<S: Simd>([a, b, c, d]: [u16x16<S>; 4]) -> u16x16<S> {
 fn estimate_noise(image: Luma) -> f32 {
     // The filter's norm, times the median of a unit normal's magnitude.
     const MEDIAN_RESPONSE: f32 = 6.0 * 0.6745;
+    // Odd, so as not to fall in step with the blocks of a codec.
+    let step = (image.width * image.height / NOISE_SAMPLES).isqrt() | 1;
     let mut histogram = [0_u32; 256];
-    for y in (0..image.height - 2).step_by(NOISE_SAMPLE_STEP) {
+    for y in (0..image.height - 2).step_by(step) {
         let rows = [image.row(y), image.row(y + 1), image.row(y + 2)];
-        for x in (0..image.width - 2).step_by(NOISE_SAMPLE_STEP) {
+        for x in (0..image.width - 2).step_by(step) {
             let curvature = |[a, b, c]: [i32; 3]| a - 2 * b + c;
             let along = |row: &[u8]| curvature([row[x], row[x + 1], row[x + 2]].map(i32::from));
             // Clipped pixels have lost their noise.

@@ -147,6 +147,13 @@ fn faint_texture_gives_tracks_and_noise_gives_none() {
 }
 
 #[test]
+fn the_grain_of_a_denoised_wall_gives_hardly_any_tracks() {
+    let white = Image::random(WIDTH + 1, HEIGHT + 1);
+    let grain = Run::start(|at| 60.0 + 0.1 * white.interpolated(at + 0.5));
+    assert!(grain.born.len() <= 2, "{:?}", grain.born);
+}
+
+#[test]
 fn tracks_spread_out_and_crowd_only_where_texture_is_scarce() {
     let closest = |features: &[Feature]| {
         let pairs = features.iter().flat_map(|a| features.iter().map(move |b| (a, b)));

@@ -75,7 +75,7 @@ impl Tracker {
             previous: Pyramid::new(width, height),
             current: Pyramid::new(width, height),
             detectors: CORNER_LEVELS.map(|level| Detector::new(width, height, level, max_features)),
-            missed_flow: MissedFlow::new(max_features),
+            missed_flow: MissedFlow::new(max_features + SCOUTS),
             tracks: Vec::with_capacity(max_features),
             features: Vec::with_capacity(max_features),
             anchors: Vec::with_capacity(max_features),
