@@ -16,15 +16,22 @@ mod inertial;
 mod odometry;
 #[cfg(feature = "recording")]
 mod recording;
+mod scene;
 mod session;
 mod vision;
+
+pub use glam;
 
 pub use geometry::{Intrinsics, Lens};
 pub use inertial::ImuNoise;
 pub use odometry::{LimitedReason, TrackingState, WindowSize};
 #[cfg(feature = "recording")]
 pub use recording::{FrameEncoding, Recorder, RecorderConfig, RecorderStatistics, RecordingError};
+pub use scene::{
+    Anchor, AnchorState, Camera, Changes, DisplayRotation, FeaturePoint, Hit, HitKind, HitTargets,
+    Plane, PlaneDetection, PlaneKind, Ray, Removal, Viewport, Z_UP_FROM_WORLD,
+};
 pub use session::{
-    Calibration, CameraCalibration, CameraImage, Config, Error, Frame, Mode, Pose, Session,
-    Statistics, Uncertainty,
+    Calibration, CameraCalibration, CameraImage, Config, Error, Frame, MappingStatus, Mode, Pose,
+    Session, Statistics, Uncertainty,
 };

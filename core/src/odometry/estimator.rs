@@ -270,6 +270,15 @@ impl Estimator {
         self.knowledge.guidance(self.running.is_none())
     }
 
+    /// Where a track's point is, and the standard deviation of its distance as a share of it.
+    pub fn locate(&self, id: FeatureId) -> Option<(Vec3, f64)> {
+        let landmark = self.running.as_ref().and(self.window.landmark(id))?;
+        Some((
+            landmark.point.position(),
+            landmark.variance.sqrt() / landmark.point.inverse_distance,
+        ))
+    }
+
     /// The tracks that the last keyframe found wrong, sorted.
     pub fn rejected(&self) -> &[FeatureId] {
         if self.running.is_some() { self.window.rejected() } else { &[] }

@@ -40,7 +40,7 @@ pub struct Refocus {
 }
 
 impl Refocus {
-    fn apply(&self, pixel: &Vec2) -> Vec2 {
+    pub fn apply(&self, pixel: &Vec2) -> Vec2 {
         let Self { actual: from, nominal: to } = self;
         Vec2::new(
             (pixel.x - from.cx) * to.fx / from.fx + to.cx,

@@ -2,6 +2,7 @@
 
 use super::{Calibration, Error};
 use crate::odometry::{MAX_KEYFRAMES, WindowSize};
+use crate::scene::PlaneDetection;
 
 /// A session's settings. The defaults suit every device; capacities are fixed when it is built.
 #[derive(Clone, Debug, PartialEq)]
@@ -13,6 +14,8 @@ pub struct Config {
     pub mode: Mode,
     /// Keep a map, close loops and relocalise. `false` is odometry alone.
     pub loops: bool,
+    /// Which planes to look for.
+    pub planes: PlaneDetection,
     /// The most features tracked at once, from 30 to 1000.
     pub max_features: usize,
     /// The sliding window's regions.
@@ -37,6 +40,7 @@ impl Config {
             calibration,
             mode: Mode::Replay,
             loops: true,
+            planes: PlaneDetection::HorizontalAndVertical,
             max_features: tune!(FEATURES, 150.0) as usize,
             window: WindowSize::default(),
         }

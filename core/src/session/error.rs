@@ -64,6 +64,18 @@ pub enum Error {
         /// The magnitude of the rate.
         rate: f64,
     },
+    /// An anchor was asked for while the camera's place in the world is unknown.
+    #[error("an anchor cannot be placed while the camera's position is unknown")]
+    NotTracking,
+    /// An anchor's matrix is not a pose.
+    #[error("a pose must be a column-major rotation and translation, within 100 km")]
+    InvalidPose,
+    /// An instant placement leads nowhere.
+    #[error("a ray must be finite and have a direction, and a distance along it must be positive")]
+    InvalidRay,
+    /// The current frame has no plane with this id.
+    #[error("there is no plane with the id {0}")]
+    UnknownPlane(u64),
     /// The system refused a thread for live mode.
     #[error("cannot start a tracking thread: {0}")]
     Thread(std::io::ErrorKind),

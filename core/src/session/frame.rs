@@ -1,9 +1,19 @@
 //! What a session knows after a frame.
 
-use super::Pose;
-use crate::odometry::{Estimate, TrackingState};
+use std::sync::Arc;
 
-/// The result of one camera frame.
+use glam::Vec2;
+
+use super::Pose;
+use crate::odometry::TrackingState;
+use crate::scene::{
+    Anchor, Camera, Changes, FeaturePoint, Hit, HitTargets, Plane, Ray, Viewport, raycast,
+};
+
+/// The result of one camera frame. A clone is a snapshot that never changes.
+///
+/// `world_from_imu` and `orientation` are in a world whose z is up, as trajectory files are. All
+/// else is for drawing, in the same world turned so that y is up: see [`crate::Z_UP_FROM_WORLD`].
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Frame {
@@ -17,27 +27,85 @@ pub struct Frame {
     pub orientation: Option<[f64; 4]>,
     /// The standard deviation of distances, as a share of them; `None` until they are measured.
     pub scale_sigma: Option<f64>,
+    /// What to draw with; `None` while the state is [`TrackingState::NotAvailable`].
+    pub camera: Option<Camera>,
+    /// The corners in view whose distance has been measured, sorted by id.
+    pub points: Vec<FeaturePoint>,
+    /// The planes that the camera is located against, sorted by id.
+    pub planes: Arc<[Plane]>,
+    /// All anchors, sorted by id.
+    pub anchors: Vec<Anchor>,
+    /// Since the previous [`Session::update`](super::Session::update), which alone fills it.
+    pub plane_changes: Changes,
+    /// The same for anchors.
+    pub anchor_changes: Changes,
+    /// The image's mean brightness from 0 to 1, gamma-encoded: middle grey is 0.466.
+    pub ambient_intensity: Option<f32>,
+    /// Whether this is a good moment to save the map.
+    pub mapping: MappingStatus,
+}
+
+/// How well the map covers what the camera sees.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum MappingStatus {
+    /// There is no map.
+    #[default]
+    NotAvailable,
+    /// The map is too small to be found again, or the camera is not located in it.
+    Limited,
+    /// The camera is looking at something new.
+    Extending,
+    /// The map holds this view, and a later session could find it.
+    Mapped,
 }
 
 impl Frame {
-    pub(super) fn unavailable(timestamp_ns: i64) -> Self {
+    pub(super) fn new(max_features: usize) -> Self {
         Self {
-            timestamp_ns,
+            timestamp_ns: 0,
             state: TrackingState::NotAvailable,
             world_from_imu: None,
             orientation: None,
             scale_sigma: None,
+            camera: None,
+            points: Vec::with_capacity(max_features),
+            planes: Arc::default(),
+            anchors: Vec::new(),
+            plane_changes: Changes::default(),
+            anchor_changes: Changes::default(),
+            ambient_intensity: None,
+            mapping: MappingStatus::NotAvailable,
         }
     }
 
-    pub(super) fn from_estimate(estimate: &Estimate) -> Self {
-        let pose = Pose::from_rigid(&estimate.state.world_from_imu());
-        Self {
-            timestamp_ns: estimate.state.time_ns,
-            state: estimate.status,
-            world_from_imu: estimate.has_position.then_some(pose),
-            orientation: Some(pose.rotation),
-            scale_sigma: estimate.scale_sigma,
+    /// What is under a screen point, nearest first. Empty unless the state is `Tracking`.
+    pub fn hit_test(
+        &self,
+        screen_point: Vec2,
+        viewport: Viewport,
+        targets: HitTargets,
+    ) -> Vec<Hit> {
+        let ray = self.camera.map(|camera| camera.ray(screen_point, viewport));
+        ray.map_or_else(Vec::new, |ray| self.raycast(ray, targets))
+    }
+
+    /// What a ray meets, nearest first. Empty unless the state is `Tracking`.
+    pub fn raycast(&self, ray: Ray, targets: HitTargets) -> Vec<Hit> {
+        match self.state {
+            TrackingState::Tracking => raycast(ray, targets, &self.planes, &self.points),
+            _ => Vec::new(),
         }
+    }
+
+    /// The plane with this id, or the one that it was merged into.
+    pub fn plane(&self, id: u64) -> Option<&Plane> {
+        self.planes.iter().find(|plane| plane.stands_for(id))
+    }
+
+    /// The anchor with this id.
+    pub fn anchor(&self, id: u64) -> Option<&Anchor> {
+        let index = self.anchors.binary_search_by_key(&id, |anchor| anchor.id).ok()?;
+        Some(&self.anchors[index])
     }
 }

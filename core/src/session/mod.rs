@@ -1,5 +1,6 @@
 //! The public API.
 
+mod anchoring;
 mod calibration;
 mod config;
 mod engine;
@@ -11,13 +12,15 @@ mod live;
 mod optics;
 mod pose;
 mod sensor_gate;
+mod sight;
+mod snapshot;
 mod stages;
 mod statistics;
 
 pub use calibration::{Calibration, CameraCalibration, Uncertainty};
 pub use config::{Config, Mode};
 pub use error::Error;
-pub use frame::Frame;
+pub use frame::{Frame, MappingStatus};
 pub use image::CameraImage;
 pub use pose::Pose;
 pub use statistics::Statistics;
@@ -26,9 +29,11 @@ use self::engine::Engine;
 use self::frame_gate::{Break, FrameGate, Verdict};
 use self::optics::Optics;
 use self::sensor_gate::{SensorGate, check_stamp};
-use self::stages::{Capture, lock};
+use self::snapshot::Snapshot;
+use self::stages::{Capture, Outcome, lock};
 use crate::inertial::{Sensor, nanoseconds};
 use crate::odometry::{Estimate, Knowledge};
+use crate::scene::Camera;
 
 /// A pose is predicted at most this far from the newest frame; further, it would be a guess.
 const MAX_PREDICTION_NS: u64 = 500_000_000;
@@ -50,7 +55,7 @@ pub struct Session {
     is_paused: bool,
     /// The counters of the gates; the pipeline keeps its own.
     counts: Statistics,
-    frame: Frame,
+    snapshot: Snapshot,
 }
 
 impl Session {
@@ -60,6 +65,7 @@ impl Session {
         let optics = Optics::new(&config.calibration.camera);
         Ok(Self {
             engine: Engine::new(&config, optics.knowledge(&config.calibration.camera))?,
+            snapshot: Snapshot::new(&config),
             config,
             optics,
             sensors: SensorGate::default(),
@@ -68,7 +74,6 @@ impl Session {
             outdated: 0,
             is_paused: false,
             counts: Statistics::default(),
-            frame: Frame::unavailable(0),
         })
     }
 
@@ -108,8 +113,9 @@ impl Session {
     pub fn push_frame(&mut self, image: &CameraImage) -> Result<&Frame, Error> {
         let luma = image.luma_for(&self.config.calibration.camera)?;
         check_stamp(image.timestamp_ns)?;
+        self.snapshot.clear_changes();
         if self.is_paused {
-            return Ok(&self.frame);
+            return Ok(self.frame());
         }
         let verdict = self.frames.admit(image, &lock(&self.engine.exchange.imu))?;
         let Verdict::Track(stamp) = verdict else {
@@ -117,7 +123,7 @@ impl Session {
             if matches!(verdict, Verdict::NoImu) || self.config.mode == Mode::Replay {
                 self.outdate(image.timestamp_ns);
             }
-            return Ok(&self.frame);
+            return Ok(self.frame());
         };
 
         let restart_from = self.adopt_first_intrinsics(image);
@@ -137,7 +143,7 @@ impl Session {
             self.counts.dropped_frames += 1;
         }
         let fault = lock(&self.engine.exchange.outcome).fault.take();
-        fault.map_or_else(|| Ok(self.update()), Err)
+        fault.map_or_else(|| Ok(self.refresh()), Err)
     }
 
     /// Some platforms tell the intrinsics only with the frames.
@@ -153,35 +159,61 @@ impl Session {
         Some(self.optics.knowledge(camera))
     }
 
-    /// The newest result. In live mode, call it once for each frame that is drawn.
+    /// The newest result, with what has changed since the last call. Call it once for each frame
+    /// that is drawn.
     pub fn update(&mut self) -> &Frame {
-        if let Some(estimate) = self.estimate() {
-            self.frame = Frame::from_estimate(&estimate);
+        self.refresh();
+        self.snapshot.tell_changes();
+        self.frame()
+    }
+
+    /// The result that [`Self::update`] or [`Self::push_frame`] last returned.
+    pub fn frame(&self) -> &Frame {
+        &self.snapshot.frame
+    }
+
+    fn refresh(&mut self) -> &Frame {
+        let outcome = lock(&self.engine.exchange.outcome);
+        if let Some(estimate) = self.estimate(&outcome) {
+            self.snapshot.show(&estimate, &outcome.sight);
         }
-        &self.frame
+        self.frame()
     }
 
     /// The IMU's pose carried from the newest frame to `timestamp_ns`, such as the next display
     /// time, by the samples since. `None` with no position, or more than half a second away.
     pub fn predict(&self, timestamp_ns: i64) -> Option<Pose> {
-        let Estimate { state, has_position, is_held, .. } = self.estimate()?;
-        if !has_position || timestamp_ns.abs_diff(state.time_ns) > MAX_PREDICTION_NS {
-            return None;
-        }
-        let mut predicted = state.propagated(&lock(&self.engine.exchange.imu), timestamp_ns);
-        if is_held {
-            predicted.position = state.position;
-        }
-        Some(Pose::from_rigid(&predicted.world_from_imu()))
+        let estimate = self.predicted(timestamp_ns).filter(|estimate| estimate.has_position)?;
+        Some(Pose::from_rigid(&estimate.state.world_from_imu()))
     }
 
-    fn estimate(&self) -> Option<Estimate> {
-        let (number, estimate) = lock(&self.engine.exchange.outcome).latest?;
+    /// The camera carried to `timestamp_ns` as [`Self::predict`] carries the IMU, with or without
+    /// a position. What is drawn over a camera image needs that image's own [`Frame::camera`].
+    pub fn predict_camera(&self, timestamp_ns: i64) -> Option<Camera> {
+        let estimate = self.predicted(timestamp_ns)?;
+        Some(lock(&self.engine.exchange.outcome).sight.camera(&estimate))
+    }
+
+    fn predicted(&self, timestamp_ns: i64) -> Option<Estimate> {
+        let estimate = self.estimate(&lock(&self.engine.exchange.outcome))?;
+        if timestamp_ns.abs_diff(estimate.state.time_ns) > MAX_PREDICTION_NS {
+            return None;
+        }
+        let mut state = estimate.state.propagated(&lock(&self.engine.exchange.imu), timestamp_ns);
+        if estimate.is_held {
+            state.position = estimate.state.position;
+        }
+        Some(Estimate { state, ..estimate })
+    }
+
+    fn estimate(&self, outcome: &Outcome) -> Option<Estimate> {
+        let (number, estimate) = outcome.latest?;
         (number > self.outdated).then_some(estimate)
     }
 
     fn outdate(&mut self, timestamp_ns: i64) {
-        (self.outdated, self.frame) = (self.submitted, Frame::unavailable(timestamp_ns));
+        self.outdated = self.submitted;
+        self.snapshot.show_nothing(timestamp_ns);
     }
 
     /// Stops tracking, as when the app leaves the screen. Samples and frames are ignored.
@@ -189,7 +221,7 @@ impl Session {
         self.is_paused = true;
         self.frames.sever(Break::Interruption);
         lock(&self.engine.exchange.imu).clear();
-        self.outdate(self.frame.timestamp_ns);
+        self.outdate(self.frame().timestamp_ns);
     }
 
     /// Goes on after [`Self::pause`]. The device may have moved, so tracking starts again.
@@ -197,10 +229,12 @@ impl Session {
         self.is_paused = false;
     }
 
-    /// Forgets the world and starts a new one where the device is. The calibration is kept.
+    /// Forgets the world, with its planes and anchors, and starts a new one where the device is.
+    /// The calibration is kept.
     pub fn reset(&mut self) {
         self.frames.sever(Break::Reset);
-        self.outdate(self.frame.timestamp_ns);
+        self.snapshot.frame.anchors.clear();
+        self.outdate(self.frame().timestamp_ns);
     }
 
     /// The calibration as learnt so far, to pass to the next start.

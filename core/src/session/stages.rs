@@ -4,6 +4,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::frame_gate::Break;
+use super::sight::Sight;
 use super::{Config, Error};
 use crate::inertial::ImuHistory;
 use crate::odometry::{Estimate, Estimator, FrontEnd, Guidance, Knowledge, Refocus, Stamp, Tracks};
@@ -49,6 +50,7 @@ impl Tracked {
 pub struct Outcome {
     /// The newest finished frame's number and estimate.
     pub latest: Option<(u64, Estimate)>,
+    pub sight: Sight,
     pub knowledge: Knowledge,
     pub fault: Option<Error>,
     pub frames: u64,
@@ -85,6 +87,7 @@ impl Exchange {
         };
         let outcome = Outcome {
             latest: None,
+            sight: Sight::new(config),
             knowledge,
             fault: None,
             frames: 0,
@@ -195,6 +198,7 @@ impl EstimationStage {
         let fault = self.check_gyroscope_unit(tracks);
         let mut outcome = lock(&exchange.outcome);
         outcome.latest = Some((capture.number, estimate));
+        outcome.sight.take(tracks, capture.refocus, &self.estimator);
         outcome.knowledge = *self.estimator.knowledge();
         outcome.fault = outcome.fault.take().or(fault);
         outcome.frames += 1;
