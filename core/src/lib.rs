@@ -13,6 +13,7 @@ macro_rules! tune {
 
 mod geometry;
 mod inertial;
+mod mapping;
 mod odometry;
 #[cfg(feature = "recording")]
 mod recording;
@@ -24,6 +25,9 @@ pub use glam;
 
 pub use geometry::{Intrinsics, Lens};
 pub use inertial::ImuNoise;
+pub use mapping::MapError;
+#[doc(hidden)]
+pub use mapping::VocabularyTrainer;
 pub use odometry::{LimitedReason, TrackingState, WindowSize};
 #[cfg(feature = "recording")]
 pub use recording::{FrameEncoding, Recorder, RecorderConfig, RecorderStatistics, RecordingError};

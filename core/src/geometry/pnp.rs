@@ -28,8 +28,8 @@ impl PointMatch {
         camera_from_world.rotation * self.point + camera_from_world.translation.vector
     }
 
-    /// The error and its Jacobian by [`stepped`].
-    fn linearise(&self, camera_from_world: &Rigid) -> (Vec3, Matrix3x6<f64>) {
+    /// The error, and its Jacobian by a turn and then a shift in camera axes.
+    pub fn linearise(&self, camera_from_world: &Rigid) -> (Vec3, Matrix3x6<f64>) {
         let seen = self.seen_from(camera_from_world);
         let direction = seen.normalize();
         let by_shift = (Mat3::identity() - direction * direction.transpose()) / seen.norm();

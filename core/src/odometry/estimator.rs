@@ -4,8 +4,8 @@ use super::follower::Follower;
 use super::health::{Health, Lost};
 use super::startup::{Attitude, Startup};
 use super::window::{Window, WindowSize};
-use super::{Guidance, Knowledge, TrackingState, Tracks};
-use crate::geometry::{Vec3, rigid, so3};
+use super::{Epoch, Guidance, KeyframeReport, Knowledge, MapAdvice, TrackingState, Tracks};
+use crate::geometry::{Rigid, Vec3, rigid, so3};
 use crate::inertial::{ImuHistory, ImuNoise, NavState, nanoseconds};
 use crate::vision::FeatureId;
 
@@ -28,6 +28,7 @@ pub struct Estimate {
     pub is_held: bool,
     pub status: TrackingState,
     pub scale_sigma: Option<f64>,
+    pub epoch: Epoch,
 }
 
 /// The last position that was trusted, which the next start is attached to.
@@ -57,6 +58,7 @@ pub struct Estimator {
     /// This world frame has had a running estimate, which a new start will not quite agree with.
     has_run: bool,
     losses: u64,
+    epoch: Epoch,
 }
 
 impl Estimator {
@@ -77,6 +79,7 @@ impl Estimator {
             whereabouts: Whereabouts::default(),
             has_run: false,
             losses: 0,
+            epoch: Epoch::default(),
         }
     }
 
@@ -160,7 +163,14 @@ impl Estimator {
                 Whereabouts { position: state.position, time_ns: Some(state.time_ns) };
         }
         self.running = Some(running);
-        Estimate { state, has_position: true, is_held: tracks.is_still, status, scale_sigma }
+        Estimate {
+            state,
+            has_position: true,
+            is_held: tracks.is_still,
+            status,
+            scale_sigma,
+            epoch: self.epoch,
+        }
     }
 
     fn start(&mut self, tracks: &Tracks, imu: &ImuHistory) -> Estimate {
@@ -199,6 +209,7 @@ impl Estimator {
             is_held: true,
             status,
             scale_sigma: None,
+            epoch: self.epoch,
         }
     }
 
@@ -220,6 +231,7 @@ impl Estimator {
             .move_world(&rigid(heading, self.whereabouts.position - heading * anchor.position));
 
         self.has_run = true;
+        self.epoch.run += 1;
         let newest = self.window.newest();
         let health = Health::new(newest.state.time_ns, scale_sigma);
         Running {
@@ -237,6 +249,40 @@ impl Estimator {
         self.knowledge.bias_sigmas = self.given.bias_sigmas;
         self.knowledge.bias.accelerometer = Vec3::zeros();
         self.startup.reset();
+    }
+
+    /// Describes the window to the map, just after the keyframe that gave `estimate`.
+    pub fn describe(&self, estimate: &Estimate, report: &mut KeyframeReport) {
+        report.describe(&self.window, self.epoch, estimate.state.time_ns);
+    }
+
+    /// Moves the window if the map says so, and ties its tracks to the map's keyframes.
+    pub fn heed(&mut self, advice: &MapAdvice) {
+        if advice.run != self.epoch.run {
+            return;
+        }
+        if let Some(new_from_old) = &advice.correction {
+            self.move_world(new_from_old);
+        }
+        if self.running.is_some() {
+            for &(track, sightline) in &advice.sightlines {
+                self.window.add_sightline(track, sightline);
+            }
+        }
+    }
+
+    fn move_world(&mut self, new_from_old: &Rigid) {
+        self.epoch.corrections += 1;
+        let position = &mut self.whereabouts.position;
+        *position = new_from_old.transform_point(&(*position).into()).coords;
+        if let Some(attitude) = &mut self.attitude {
+            attitude.world_from_imu = new_from_old.rotation * attitude.world_from_imu;
+        }
+        if let Some(running) = &mut self.running {
+            self.window.move_world(new_from_old);
+            running.follower.state = running.follower.state.moved(new_from_old);
+            running.frozen = None;
+        }
     }
 
     /// The sensors were off for a while. Tracking starts again from the last known place.

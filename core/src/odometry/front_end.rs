@@ -1,6 +1,7 @@
 //! From an image to tracks, and the choice of keyframes.
 
 use super::bearings::Bearings;
+use super::map_link::KeyframeImage;
 use super::{Rig, Stamp};
 use crate::geometry::{Camera, EpipolarCheck, Intrinsics, Quat, Vec2, Vec3, median};
 use crate::inertial::{ImuHistory, seconds};
@@ -122,6 +123,11 @@ impl FrontEnd {
         if !ids.is_empty() {
             self.tracker.retain(|feature| ids.binary_search(&feature.id).is_err());
         }
+    }
+
+    /// Copies out the last frame and its tracks.
+    pub fn photograph(&self, image: &mut KeyframeImage) {
+        image.take(self.tracker.image(), self.tracker.features());
     }
 
     pub fn process(

@@ -14,6 +14,12 @@ pub struct Config {
     pub mode: Mode,
     /// Keep a map, close loops and relocalise. `false` is odometry alone.
     pub loops: bool,
+    /// The most memory that the map takes, from 1 MB to 1 GB. A room needs about 1 MB. At the
+    /// limit, the keyframes that add least are culled.
+    pub map_budget_bytes: usize,
+    /// Remember the whole path, outside that budget at about 1 kB a second, for
+    /// [`Session::corrected_pose`](super::Session::corrected_pose).
+    pub keep_trajectory: bool,
     /// Which planes to look for.
     pub planes: PlaneDetection,
     /// The most features tracked at once, from 30 to 1000.
@@ -40,10 +46,17 @@ impl Config {
             calibration,
             mode: Mode::Replay,
             loops: true,
+            map_budget_bytes: 16_000_000,
+            keep_trajectory: false,
             planes: PlaneDetection::HorizontalAndVertical,
             max_features: tune!(FEATURES, 150.0) as usize,
             window: WindowSize::default(),
         }
+    }
+
+    /// Without this, nothing of mapping is built or run.
+    pub(super) fn needs_map(&self) -> bool {
+        self.loops
     }
 
     pub(super) fn validate(&self) -> Result<(), Error> {
@@ -56,6 +69,11 @@ impl Config {
             "at least 4 and less than window.keyframes",
         )?;
         require(fixed_basis <= 100, "window.fixed_basis", "at most 100")?;
+        require(
+            (1_000_000..=1_000_000_000).contains(&self.map_budget_bytes),
+            "map_budget_bytes",
+            "from 1 MB to 1 GB",
+        )?;
         self.calibration.validate()
     }
 }

@@ -76,6 +76,9 @@ pub enum Error {
     /// The current frame has no plane with this id.
     #[error("there is no plane with the id {0}")]
     UnknownPlane(u64),
+    /// A map could not be saved or loaded.
+    #[error(transparent)]
+    Map(#[from] crate::MapError),
     /// The system refused a thread for live mode.
     #[error("cannot start a tracking thread: {0}")]
     Thread(std::io::ErrorKind),

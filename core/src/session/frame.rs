@@ -27,6 +27,9 @@ pub struct Frame {
     pub orientation: Option<[f64; 4]>,
     /// The standard deviation of distances, as a share of them; `None` until they are measured.
     pub scale_sigma: Option<f64>,
+    /// How many times the map has corrected the pose in one step, on closing a loop or on
+    /// relocalising. When this grows the pose has jumped; otherwise it moves smoothly.
+    pub corrections: u64,
     /// What to draw with; `None` while the state is [`TrackingState::NotAvailable`].
     pub camera: Option<Camera>,
     /// The corners in view whose distance has been measured, sorted by id.
@@ -68,6 +71,7 @@ impl Frame {
             world_from_imu: None,
             orientation: None,
             scale_sigma: None,
+            corrections: 0,
             camera: None,
             points: Vec::with_capacity(max_features),
             planes: Arc::default(),

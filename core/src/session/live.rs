@@ -10,6 +10,7 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use super::Config;
+use super::mapping::MappingStage;
 use super::stages::{Capture, EstimationStage, Exchange, Tracked, TrackingStage, lock};
 use crate::inertial::ImuHistory;
 use crate::vision::Luma;
@@ -28,17 +29,18 @@ struct Image {
 }
 
 /// One side of a ring of buffers: it takes them from one queue and passes them to another.
-struct Station<T> {
-    incoming: Receiver<T>,
-    outgoing: SyncSender<T>,
+pub struct Station<T> {
+    pub incoming: Receiver<T>,
+    pub outgoing: SyncSender<T>,
 }
 
 /// The producer's side, which starts with all the buffers, and the consumer's.
-fn ring<T>(count: usize, buffer: impl Fn() -> T) -> (Station<T>, Station<T>) {
+pub fn ring<T>(buffers: impl ExactSizeIterator<Item = T>) -> (Station<T>, Station<T>) {
+    let count = buffers.len();
     let ((to_producer, empty), (to_consumer, full)) = (sync_channel(count), sync_channel(count));
-    for _ in 0..count {
+    for buffer in buffers {
         // Cannot fail: there is room, and the receiver is right here.
-        let _ = to_producer.send(buffer());
+        let _ = to_producer.send(buffer);
     }
     (
         Station { incoming: empty, outgoing: to_consumer },
@@ -49,7 +51,7 @@ fn ring<T>(count: usize, buffer: impl Fn() -> T) -> (Station<T>, Station<T>) {
 pub struct Threads {
     /// Dropped first, which ends the threads in turn.
     images: Station<Image>,
-    _workers: [Worker; 2],
+    _workers: [Worker; 3],
 }
 
 impl Threads {
@@ -57,21 +59,30 @@ impl Threads {
         config: &Config,
         mut tracking: TrackingStage,
         mut estimation: EstimationStage,
+        mapping: Option<MappingStage>,
         exchange: &Arc<Exchange>,
     ) -> io::Result<Self> {
         let camera = &config.calibration.camera;
         let (width, height) = (camera.width as usize, camera.height as usize);
-        let (images, to_track) = ring(IMAGE_BUFFERS, || Image {
-            pixels: vec![0; width * height],
-            capture: Capture::default(),
-        });
-        let (tracked, to_estimate) = ring(TRACK_BUFFERS, || Tracked::new(config));
+        let (images, to_track) = ring(
+            (0..IMAGE_BUFFERS)
+                .map(|_| Image { pixels: vec![0; width * height], capture: Capture::default() }),
+        );
+        let knowledge = lock(&exchange.outcome).knowledge;
+        let (tracked, to_estimate) =
+            ring((0..TRACK_BUFFERS).map(|_| Tracked::new(config, &knowledge)));
 
+        let mapper = match mapping {
+            Some(stage) => Worker::spawn("otolith-mapping", exchange, move |exchange, _| {
+                stage.run(exchange, true)
+            })?,
+            None => Worker(None),
+        };
         let estimator = Worker::spawn("otolith-estimation", exchange, move |exchange, imu| {
-            let frame = to_estimate.incoming.recv().ok()?;
+            let mut frame = to_estimate.incoming.recv().ok()?;
             wait_for_imu(exchange, frame.capture.stamp.ns);
             imu.copy_from(&lock(&exchange.imu));
-            estimation.run(&frame, imu, exchange);
+            estimation.run(&mut frame, imu, exchange);
             to_estimate.outgoing.send(frame).ok()
         })?;
         let tracker = Worker::spawn("otolith-tracking", exchange, move |exchange, imu| {
@@ -82,7 +93,7 @@ impl Threads {
             tracked.outgoing.send(out).ok()?;
             to_track.outgoing.send(image).ok()
         })?;
-        Ok(Self { images, _workers: [tracker, estimator] })
+        Ok(Self { images, _workers: [tracker, estimator, mapper] })
     }
 
     /// False when no buffer is free.

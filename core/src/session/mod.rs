@@ -9,6 +9,8 @@ mod frame;
 mod frame_gate;
 mod image;
 mod live;
+mod mapping;
+mod mapping_api;
 mod optics;
 mod pose;
 mod sensor_gate;
@@ -32,6 +34,7 @@ use self::sensor_gate::{SensorGate, check_stamp};
 use self::snapshot::Snapshot;
 use self::stages::{Capture, Outcome, lock};
 use crate::inertial::{Sensor, nanoseconds};
+use crate::mapping::Map;
 use crate::odometry::{Estimate, Knowledge};
 use crate::scene::Camera;
 
@@ -233,6 +236,9 @@ impl Session {
     /// The calibration is kept.
     pub fn reset(&mut self) {
         self.frames.sever(Break::Reset);
+        if let Some(shared) = &self.engine.exchange.map {
+            shared.replace(Map::default(), self.submitted);
+        }
         self.snapshot.frame.anchors.clear();
         self.outdate(self.frame().timestamp_ns);
     }
@@ -245,8 +251,13 @@ impl Session {
 
     /// Counters and timings.
     pub fn statistics(&self) -> Statistics {
+        let map = self.engine.exchange.map_status();
         let outcome = lock(&self.engine.exchange.outcome);
         Statistics {
+            loops: map.tally.loops,
+            relocalizations: map.tally.joins,
+            map_bytes: map.bytes,
+            mapping_time: map.time,
             frames: outcome.frames,
             tracked_frames: outcome.tracked_frames,
             keyframes: outcome.keyframes,

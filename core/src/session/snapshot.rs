@@ -27,6 +27,7 @@ impl Snapshot {
         (frame.timestamp_ns, frame.state) = (estimate.state.time_ns, estimate.status);
         frame.world_from_imu = estimate.has_position.then_some(pose);
         (frame.orientation, frame.scale_sigma) = (Some(pose.rotation), estimate.scale_sigma);
+        frame.corrections = estimate.epoch.corrections;
         frame.camera = Some(sight.camera(estimate));
         frame.points.clone_from(&sight.points);
         frame.ambient_intensity = Some(sight.ambient_intensity);

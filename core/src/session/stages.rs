@@ -4,10 +4,13 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::frame_gate::Break;
+use super::mapping::{self, MapPort, MapStatus, SharedMap};
 use super::sight::Sight;
 use super::{Config, Error};
 use crate::inertial::ImuHistory;
-use crate::odometry::{Estimate, Estimator, FrontEnd, Guidance, Knowledge, Refocus, Stamp, Tracks};
+use crate::odometry::{
+    Estimate, Estimator, FrontEnd, Guidance, KeyframeImage, Knowledge, Refocus, Stamp, Tracks,
+};
 use crate::vision::{FeatureId, Luma, Resizer};
 
 /// Degrees are 57 times radians. The unit is wrong when the gyroscope outruns the image by this
@@ -32,14 +35,17 @@ pub struct Capture {
 pub struct Tracked {
     pub capture: Capture,
     pub tracks: Tracks,
+    /// Taken on keyframes, if there is a map.
+    pub image: Option<KeyframeImage>,
     time: Duration,
 }
 
 impl Tracked {
-    pub fn new(config: &Config) -> Self {
+    pub fn new(config: &Config, knowledge: &Knowledge) -> Self {
         Self {
             capture: Capture::default(),
             tracks: Tracks::with_capacity(config.max_features),
+            image: mapping::blank_image(config, &knowledge.rig.camera),
             time: Duration::ZERO,
         }
     }
@@ -71,6 +77,7 @@ struct Feedback {
 pub struct Exchange {
     pub imu: Mutex<ImuHistory>,
     pub outcome: Mutex<Outcome>,
+    pub map: Option<SharedMap>,
     feedback: Mutex<Feedback>,
 }
 
@@ -100,8 +107,13 @@ impl Exchange {
         Self {
             imu: Mutex::new(ImuHistory::new()),
             outcome: Mutex::new(outcome),
+            map: SharedMap::new(config),
             feedback: Mutex::new(feedback),
         }
+    }
+
+    pub fn map_status(&self) -> MapStatus {
+        self.map.as_ref().map(SharedMap::status).unwrap_or_default()
     }
 }
 
@@ -150,33 +162,35 @@ impl TrackingStage {
             &guidance,
             &mut out.tracks,
         );
+        if let Some(image) = out.image.as_mut().filter(|_| out.tracks.is_keyframe) {
+            self.front_end.photograph(image);
+        }
         (out.capture, out.time) = (capture, started.elapsed());
     }
 }
 
 pub struct EstimationStage {
     estimator: Estimator,
+    map: Option<MapPort>,
     outrun_keyframes: usize,
 }
 
 impl EstimationStage {
-    pub fn new(config: &Config, knowledge: &Knowledge) -> Self {
+    pub fn new(config: &Config, knowledge: &Knowledge, map: Option<MapPort>) -> Self {
         let estimator = Estimator::new(
             config.window,
             config.max_features,
             *knowledge,
             config.calibration.imu.in_motion(),
         );
-        Self { estimator, outrun_keyframes: 0 }
+        Self { estimator, map, outrun_keyframes: 0 }
     }
 
-    pub fn run(
-        &mut self,
-        Tracked { capture, tracks, time }: &Tracked,
-        imu: &ImuHistory,
-        exchange: &Exchange,
-    ) {
-        let started = Instant::now();
+    pub fn run(&mut self, tracked: &mut Tracked, imu: &ImuHistory, exchange: &Exchange) {
+        let (started, capture) = (Instant::now(), tracked.capture);
+        if let Some(map) = &mut self.map {
+            map.deliver(&mut self.estimator);
+        }
         if let Some(knowledge) = capture.restart_from {
             self.estimator.adopt(knowledge);
         }
@@ -185,7 +199,12 @@ impl EstimationStage {
             Break::Interruption => self.estimator.interrupt(),
             Break::Reset => self.estimator.reset(),
         }
-        let estimate = self.estimator.process(tracks, imu);
+        let mut estimate = self.estimator.process(&tracked.tracks, imu);
+        if let Some(map) = &mut self.map {
+            map.report(&self.estimator, &estimate, tracked);
+            map.qualify(&mut estimate, &exchange.map_status());
+        }
+        let Tracked { tracks, time, .. } = &*tracked;
         {
             let mut feedback = lock(&exchange.feedback);
             feedback.guidance = self.estimator.guidance();

@@ -14,6 +14,12 @@ pub struct Statistics {
     pub keyframes: u64,
     /// Times that tracking was lost and started again.
     pub resets: u64,
+    /// Times that the map recognised a place which odometry had left far behind.
+    pub loops: u64,
+    /// Times that a new start, or a piece of map, was joined to the rest of the map.
+    pub relocalizations: u64,
+    /// The memory that the map takes now.
+    pub map_bytes: usize,
     /// Frames dropped for a bad stamp or a full queue.
     pub dropped_frames: u64,
     /// IMU samples dropped as repeated, far too late or not finite.
@@ -26,4 +32,6 @@ pub struct Statistics {
     pub front_end_time: Duration,
     /// Time spent estimating motion.
     pub estimation_time: Duration,
+    /// Time spent on the map.
+    pub mapping_time: Duration,
 }

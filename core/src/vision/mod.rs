@@ -15,6 +15,7 @@
 
 mod anchor;
 mod corners;
+mod descriptor;
 mod flow;
 mod klt;
 mod patch;
@@ -28,6 +29,7 @@ mod synthetic;
 mod tests;
 mod tracker;
 
+pub use descriptor::{Describer, Descriptor, Placement};
 pub use plane::Luma;
 pub use resize::Resizer;
 pub use tracker::Tracker;

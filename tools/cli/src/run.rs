@@ -19,6 +19,15 @@ pub struct Arguments {
     /// Write the IMU's pose on each tracked frame, in TUM format.
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+    /// Write the same poses after every correction of the map, in TUM format.
+    #[arg(long, value_name = "FILE")]
+    out_final: Option<PathBuf>,
+    /// Start from this map: relocalise into its world frame, and extend it.
+    #[arg(long, value_name = "FILE", conflicts_with = "no_loops")]
+    load_map: Option<PathBuf>,
+    /// Write the map at the end.
+    #[arg(long, value_name = "FILE", conflicts_with = "no_loops")]
+    save_map: Option<PathBuf>,
     /// Write counters, timings and the learnt calibration, as JSON.
     #[arg(long, value_name = "FILE")]
     stats: Option<PathBuf>,
@@ -41,22 +50,35 @@ enum Sensors {
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let recording = arguments.input.open()?;
-    let outputs = [&arguments.out, &arguments.stats, &arguments.save_calibration];
-    check_outputs(outputs.into_iter().flatten(), recording.parts())?;
+    let outputs =
+        [&arguments.out, &arguments.out_final, &arguments.stats, &arguments.save_calibration];
+    let outputs = outputs.into_iter().flatten();
+    check_outputs(outputs.clone().chain(&arguments.save_map), recording.parts())?;
+    // Only the map that is saved may replace the one that is loaded.
+    check_outputs(outputs, arguments.load_map.as_slice())?;
     let create = |path: &Option<PathBuf>| path.as_deref().map(OutputFile::create).transpose();
     let (mut out, mut stats_file) = (create(&arguments.out)?, create(&arguments.stats)?);
+    let mut out_final = create(&arguments.out_final)?;
     let mut calibration_file = create(&arguments.save_calibration)?;
 
     let mut config = Config::new(recording.calibration().clone());
     config.loops = !arguments.no_loops;
+    config.keep_trajectory = out_final.is_some();
     let mut session =
         Session::new(config).with_context(|| arguments.input.path.display().to_string())?;
+    if let Some(path) = &arguments.load_map {
+        session.load_map(path).with_context(|| path.display().to_string())?;
+    }
 
     let mut replay = Replay::new(&recording, arguments.part.span())?;
     let (progress, mut stats) = (progress_bar(replay.frame_count())?, Stats::default());
+    let mut live_poses = Vec::new();
     while let Some(step) = replay.step(&mut session)? {
         if let (Some(out), Some(pose)) = (&mut out, &step.frame.world_from_imu) {
             write_tum_line(out, step.frame.timestamp_ns, pose)?;
+        }
+        if let (Some(_), Some(pose)) = (&out_final, step.frame.world_from_imu) {
+            live_poses.push((step.frame.timestamp_ns, pose));
         }
         stats.add(&step);
         arguments.input.report(&progress, progress.position() + 1);
@@ -64,12 +86,24 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     arguments.input.report(&progress, replay.frame_count());
     progress.finish_and_clear();
 
+    if let Some(file) = &mut out_final {
+        for (timestamp_ns, live) in live_poses {
+            let pose = session.corrected_pose(timestamp_ns, &live).unwrap_or(live);
+            write_tum_line(file, timestamp_ns, &pose)?;
+        }
+    }
     if let Some(file) = &mut stats_file {
         writeln!(file, "{:#}", stats.to_json(&session))?;
     }
     if let Some(file) = &mut calibration_file {
         file.write_all(session.calibration().to_yaml().as_bytes())?;
     }
-    [out, stats_file, calibration_file].into_iter().flatten().try_for_each(OutputFile::commit)?;
+    [out, out_final, stats_file, calibration_file]
+        .into_iter()
+        .flatten()
+        .try_for_each(OutputFile::commit)?;
+    if let Some(path) = &arguments.save_map {
+        session.save_map(path).with_context(|| path.display().to_string())?;
+    }
     Ok(writeln!(std::io::stdout(), "{}", stats.summary(&session))?)
 }

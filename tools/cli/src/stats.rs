@@ -32,6 +32,9 @@ impl Stats {
             "tracked_frames": counters.tracked_frames,
             "keyframes": counters.keyframes,
             "resets": counters.resets,
+            "loops": counters.loops,
+            "relocalizations": counters.relocalizations,
+            "map_bytes": counters.map_bytes,
             "dropped_frames": counters.dropped_frames,
             "dropped_samples": counters.dropped_samples,
             "reordered_samples": counters.reordered_samples,
@@ -45,6 +48,7 @@ impl Stats {
             "stage_ms_per_frame": {
                 "front_end": per_frame(counters.front_end_time),
                 "estimation": per_frame(counters.estimation_time),
+                "mapping": per_frame(counters.mapping_time),
             },
             "peak_memory_mb": peak_memory_mb(),
             "calibration": calibration_json(&session.calibration()),

@@ -4,6 +4,7 @@ mod bench;
 mod markdown;
 mod phones;
 mod sequence;
+mod vocabulary;
 
 use std::process::ExitCode;
 
@@ -17,12 +18,15 @@ enum Command {
     Bench(bench::Arguments),
     /// Track simulated walks with random, uncalibrated phones.
     Phones(phones::Arguments),
+    /// Train the vocabulary of place recognition on a folder of photos.
+    TrainVocabulary(vocabulary::Arguments),
 }
 
 fn main() -> ExitCode {
     let result = match Command::parse() {
         Command::Bench(arguments) => bench::run(&arguments),
         Command::Phones(arguments) => phones::run(&arguments),
+        Command::TrainVocabulary(arguments) => vocabulary::run(&arguments),
     };
     result
         .inspect_err(|error| eprintln!("error: {error:#}"))

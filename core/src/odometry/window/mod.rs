@@ -30,7 +30,7 @@ use crate::vision::{Feature, FeatureId};
 
 pub const MAX_KEYFRAMES: usize = 24;
 /// Ended tracks stay until they are marginalised, so landmarks outnumber live features.
-const LANDMARKS_PER_FEATURE: usize = 6;
+pub const LANDMARKS_PER_FEATURE: usize = 6;
 /// A room's worth of depth, 1/m, until something has been measured.
 const FIRST_NEARNESS: f64 = 0.4;
 /// The origin and the heading are ours to choose; these hold the first keyframe to the choice.
@@ -207,6 +207,11 @@ impl Window {
     /// The window must not be empty.
     pub fn newest(&self) -> &Keyframe {
         &self.keyframes[self.keyframes.len() - 1]
+    }
+
+    /// Sorted by id.
+    pub fn landmarks(&self) -> &[Landmark] {
+        &self.landmarks
     }
 
     pub fn landmark(&self, id: FeatureId) -> Option<&Landmark> {

@@ -1,0 +1,157 @@
+//! Geometric verification: the newest keyframe's pose, measured against one old keyframe.
+
+use nalgebra::{Matrix3x6, Matrix6, Vector6};
+
+use super::map::Keyframe;
+use super::matching::{self, Match, Start};
+use super::view::{View, up_in};
+use crate::geometry::{
+    Mat3, PointMatch, Ransac, Rigid, Vec3, absolute_pose, rigid, robust_weight, so3,
+};
+
+/// Fewer matches than these agree by chance too often: for a first pose, and for a fix.
+const MIN_SEEDS: usize = 6;
+const MIN_INLIERS: usize = 16;
+/// A smaller share of what should be visible is a likeness, and not the place.
+const MIN_AGREEMENT: f64 = 0.45;
+/// In pixels. Two detections of one corner lie this far apart.
+const WORD_THRESHOLD_PX: f64 = 5.0;
+/// Finds a pose that a third of the matches share, 99 times in 100.
+const MAX_SAMPLES: usize = 120;
+/// How well two keyframes agree on gravity, and how badly they may.
+const TILT_SIGMA_RAD: f64 = 0.005;
+const MAX_TILT_RAD: f64 = 0.05;
+/// The robust scale of each step of the fit, in sigmas. It starts wide to allow for a rough pose.
+const ROUGH_SCALES: [f64; 4] = [16.0, 8.0, 4.0, 2.0];
+const FINE_SCALES: [f64; 2] = [2.0, 2.0];
+const INLIER_SIGMAS: f64 = 3.5;
+
+pub struct Fix<'a> {
+    pub keyframe: &'a Keyframe,
+    pub camera_from_keyframe: Rigid,
+    /// The turn about gravity and the shift that put the window where this keyframe says.
+    pub map_from_window: Rigid,
+    /// Of the camera's position.
+    pub sigma_m: f64,
+    pub inliers: Vec<Match<'a>>,
+    /// The share of the points that should be visible which were found.
+    pub agreement: f64,
+}
+
+impl<'a> Fix<'a> {
+    /// By projection, when `map_from_window` is right to about 10 pixels.
+    pub fn near(view: &View, keyframe: &'a Keyframe, map_from_window: &Rigid) -> Option<Self> {
+        let guess = (map_from_window * view.world_from_camera).inv_mul(&keyframe.world_from_camera);
+        let sought = matching::by_projection(view, keyframe, &guess, Start::Corner);
+        let seeds: Vec<_> = sought.into_iter().flatten().collect();
+        if seeds.len() < MIN_SEEDS {
+            return None;
+        }
+        let (rough, _) = fit(view, keyframe, guess, &seeds, &ROUGH_SCALES)?;
+        Self::verify(view, keyframe, rough)
+    }
+
+    /// From matches by words, with no guess at all.
+    pub fn anywhere(view: &View, keyframe: &'a Keyframe, matches: &[PointMatch]) -> Option<Self> {
+        if matches.len() < MIN_SEEDS {
+            return None;
+        }
+        let threshold = WORD_THRESHOLD_PX / view.camera.focal();
+        let found = absolute_pose(
+            matches,
+            &Ransac { threshold, min_samples: 8, max_samples: MAX_SAMPLES },
+        )?;
+        if found.inliers < MIN_SEEDS
+            || tilt(view, keyframe, &found.model).norm() > 2.0 * MAX_TILT_RAD
+        {
+            return None;
+        }
+        let agrees = |one: &&PointMatch| one.squared_error(&found.model) < threshold.powi(2);
+        let seeds: Vec<_> =
+            matches.iter().filter(agrees).map(|one| (*one, threshold / 3.0)).collect();
+        let (rough, _) = fit_bearings(view, keyframe, found.model, &seeds, &ROUGH_SCALES)?;
+        Self::verify(view, keyframe, rough)
+    }
+
+    /// Looks for every point where `rough` puts it, and fits the pose to those that are there.
+    fn verify(view: &View, keyframe: &'a Keyframe, rough: Rigid) -> Option<Self> {
+        let sought = matching::by_projection(view, keyframe, &rough, Start::Prediction);
+        let mut inliers: Vec<_> = sought.iter().flatten().copied().collect();
+        let (camera_from_keyframe, sigma_m) = fit(view, keyframe, rough, &inliers, &FINE_SCALES)?;
+        inliers.retain(|one| {
+            one.geometry().squared_error(&camera_from_keyframe)
+                < (INLIER_SIGMAS * one.sigma_rad).powi(2)
+        });
+        let agreement = inliers.len() as f64 / sought.len() as f64;
+        let is_level = tilt(view, keyframe, &camera_from_keyframe).norm() < MAX_TILT_RAD;
+        if std::env::var_os("MAPDBG").is_some() {
+            eprintln!(
+                "   verify kf {} inliers {} of {} sigma {sigma_m:.4} tilt {:.4}",
+                keyframe.id,
+                inliers.len(),
+                sought.len(),
+                tilt(view, keyframe, &camera_from_keyframe).norm()
+            );
+        }
+        (inliers.len() >= MIN_INLIERS && agreement >= MIN_AGREEMENT && is_level).then(|| {
+            let map_from_window = offset(view, keyframe, &camera_from_keyframe);
+            Self { keyframe, camera_from_keyframe, map_from_window, sigma_m, inliers, agreement }
+        })
+    }
+}
+
+impl Match<'_> {
+    fn geometry(&self) -> PointMatch {
+        PointMatch { point: self.point.position.cast(), bearing: self.bearing }
+    }
+}
+
+/// The window knows gravity better than it did when the keyframe was made, so its tilt is kept.
+pub fn offset(view: &View, keyframe: &Keyframe, camera_from_keyframe: &Rigid) -> Rigid {
+    let in_window = view.world_from_camera * camera_from_keyframe;
+    let turn = so3::yaw_part(&(keyframe.world_from_camera.rotation * in_window.rotation.inverse()));
+    rigid(turn, keyframe.position() - turn * in_window.translation.vector)
+}
+
+/// How the two keyframes disagree on gravity, in the camera's axes.
+fn tilt(view: &View, keyframe: &Keyframe, camera_from_keyframe: &Rigid) -> Vec3 {
+    camera_from_keyframe * up_in(&keyframe.world_from_camera) - up_in(&view.world_from_camera)
+}
+
+fn fit(
+    view: &View,
+    keyframe: &Keyframe,
+    start: Rigid,
+    matches: &[Match],
+    scales: &[f64],
+) -> Option<(Rigid, f64)> {
+    let bearings: Vec<_> = matches.iter().map(|one| (one.geometry(), one.sigma_rad)).collect();
+    fit_bearings(view, keyframe, start, &bearings, scales)
+}
+
+/// Robust Gauss-Newton on bearings, each with its sigma, and on gravity. Returns the pose and the
+/// standard deviation of the camera's position.
+fn fit_bearings(
+    view: &View,
+    keyframe: &Keyframe,
+    mut pose: Rigid,
+    bearings: &[(PointMatch, f64)],
+    scales: &[f64],
+) -> Option<(Rigid, f64)> {
+    let mut covariance = Matrix6::zeros();
+    for &scale in scales {
+        let (mut information, mut gradient) = (Matrix6::zeros(), Vector6::zeros());
+        let mut add = |(error, jacobian): (Vec3, Matrix3x6<f64>), sigma: f64| {
+            let weight = robust_weight(error.norm_squared(), scale * sigma) / sigma.powi(2);
+            information += jacobian.tr_mul(&jacobian) * weight;
+            gradient += jacobian.tr_mul(&error) * weight;
+        };
+        bearings.iter().for_each(|(one, sigma_rad)| add(one.linearise(&pose), *sigma_rad));
+        let by_turn: Mat3 = -so3::skew(&up_in(&view.world_from_camera));
+        add((tilt(view, keyframe, &pose), by_turn.fixed_resize(0.0)), TILT_SIGMA_RAD);
+        covariance = information.cholesky()?.inverse();
+        let step = -covariance * gradient;
+        pose = rigid(so3::exp(&step.xyz()), step.fixed_rows::<3>(3).into()) * pose;
+    }
+    Some((pose, covariance.fixed_view::<3, 3>(3, 3).trace().sqrt()))
+}

@@ -1,0 +1,327 @@
+//! The map's answer to each keyframe: follow, recognise, correct or tie, keep, cull.
+
+use std::collections::VecDeque;
+
+use super::fix::{self, Fix};
+use super::map::{KeyframeId, Link, Map, PieceId, PinId};
+use super::recognition::{Recognition, Recognizer};
+use super::run::{Acquaintance, Run};
+use super::search::Search;
+use super::ties::{MAX_GAP_PX, sightlines};
+use super::trail::Trail;
+use super::view::View;
+use crate::geometry::Rigid;
+use crate::odometry::{KeyframeReport, MapAdvice};
+use crate::vision::Describer;
+
+/// A keyframe younger than this still shares tracks, and so errors, with the window.
+const RECENT_NS: i64 = 8_000_000_000;
+/// A view is kept when the map holds less than this share of its corners, and it has this many.
+const MIN_COVERAGE: f64 = 0.4;
+const MIN_CORNERS: usize = 20;
+/// A corner counts as mapped within this share of the view's half angle of a point found again.
+const COVERAGE_REACH: f64 = 0.15;
+/// A fix is as sure as odometry over this path, and over that for each metre of its sigma.
+const FIX_PATH_M: (f64, f64) = (0.3, 100.0);
+
+/// What the map has done so far.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Tally {
+    /// Links made by recognising a place that odometry had left behind.
+    pub loops: u64,
+    /// Times that two pieces were joined.
+    pub joins: u64,
+}
+
+pub struct Mapper {
+    map: Map,
+    budget_bytes: usize,
+    describer: Option<Describer>,
+    run: Option<Run>,
+    recognizer: Recognizer,
+    /// When each of the recent keyframes was made.
+    recent: VecDeque<(i64, KeyframeId)>,
+    /// Whether the run has yet to meet any of the map that came before it.
+    is_adrift: bool,
+    trail: Option<Trail>,
+    tally: Tally,
+}
+
+/// A fix, apart from the map that it borrowed.
+#[derive(Clone, Copy)]
+struct Bond {
+    keyframe: KeyframeId,
+    camera_from_keyframe: Rigid,
+    length_m: f64,
+    is_remote: bool,
+}
+
+/// What is to be done to the map after a search.
+struct Findings {
+    bonds: Vec<Bond>,
+    /// The window must move to the first bond.
+    must_move: bool,
+    coverage: f64,
+}
+
+impl Mapper {
+    pub fn new(budget_bytes: usize, keeps_trail: bool) -> Self {
+        Self {
+            map: Map::default(),
+            budget_bytes,
+            describer: None,
+            run: None,
+            recognizer: Recognizer::default(),
+            recent: VecDeque::new(),
+            is_adrift: false,
+            trail: keeps_trail.then(Trail::default),
+            tally: Tally::default(),
+        }
+    }
+
+    /// Goes on from `map`, in which the camera has yet to be found.
+    pub fn replace_map(&mut self, map: Map) {
+        *self =
+            Self { map, tally: self.tally, ..Self::new(self.budget_bytes, self.trail.is_some()) };
+    }
+
+    pub fn map(&self) -> &Map {
+        &self.map
+    }
+
+    pub fn tally(&self) -> Tally {
+        self.tally
+    }
+
+    /// The piece whose frame the poses are in.
+    pub fn piece(&self) -> Option<PieceId> {
+        self.run.as_ref().map(|run| run.piece)
+    }
+
+    /// The run that began the map or has been joined to it, if that is the present one.
+    pub fn located_run(&self) -> Option<u64> {
+        self.run.as_ref().filter(|_| !self.is_adrift).map(|run| run.epoch.run)
+    }
+
+    /// Fixes a pose to the keyframe that the camera is best known against.
+    pub fn pin(&mut self, world_from_object: &Rigid) -> Option<PinId> {
+        let (id, pin) =
+            (self.map.next_pin, self.map.pin_to(self.run.as_ref()?.foothold, world_from_object));
+        self.map.pins.insert(id, pin);
+        self.map.next_pin += 1;
+        Some(id)
+    }
+
+    pub fn unpin(&mut self, id: PinId) {
+        self.map.pins.remove(&id);
+    }
+
+    /// What takes the pose that was reported at `time_ns` to where the map now puts it.
+    pub fn final_from_live(&self, time_ns: i64) -> Option<Rigid> {
+        self.trail.as_ref()?.final_from_live(&self.map, time_ns)
+    }
+
+    pub fn process(&mut self, report: &KeyframeReport, advice: &mut MapAdvice) {
+        (advice.run, advice.correction) = (report.epoch.run, None);
+        advice.sightlines.clear();
+        let expected = self.run.as_ref().map(|run| run.epoch);
+        if expected.is_some_and(|epoch| {
+            epoch.run == report.epoch.run && epoch.corrections > report.epoch.corrections
+        }) {
+            // It was sent before our last correction arrived.
+            return;
+        }
+        let mut describer = self.describer.take();
+        if let Some(image) = report.luma() {
+            describer
+                .get_or_insert_with(|| Describer::new(image.width, image.height))
+                .look_at(image);
+        }
+        let view = View::new(report, describer.as_ref());
+        let starts_run = expected != Some(report.epoch);
+        let mut run = self.follow(report, &view, starts_run);
+
+        let findings = self.search(&mut run, &view, report.time_ns, advice);
+        if std::env::var_os("MAPDBG").is_some() {
+            eprintln!(
+                "t {:.2} corners {} coverage {:.2} ties {} move {} kfs {} path {:.1}",
+                (report.time_ns % 1_000_000_000_000) as f64 * 1e-9,
+                view.corners.len(),
+                findings.coverage,
+                advice.sightlines.len() / 2,
+                findings.must_move,
+                self.map.keyframes.len(),
+                run.path_m
+            );
+        }
+        self.extend_map(&mut run, report, &view, &findings, starts_run);
+        if let Some(trail) = &mut self.trail {
+            trail.extend(
+                report,
+                self.map.pin_to(run.foothold, &view.world_from_camera),
+                starts_run,
+            );
+        }
+        if findings.must_move {
+            advice.correction = self.correct(&mut run, &view, &findings.bonds[0]);
+        }
+        self.keep_to_budget(&run);
+        (self.run, self.describer) = (Some(run), describer);
+    }
+
+    fn follow(&mut self, report: &KeyframeReport, view: &View, starts_run: bool) -> Run {
+        match self.run.take() {
+            Some(mut run) if !starts_run => {
+                run.follow(&mut self.map, report, view);
+                self.trail.iter_mut().for_each(|trail| trail.refresh(&self.map, report));
+                run
+            }
+            ended => {
+                ended.into_iter().for_each(|run| run.finish(&mut self.map));
+                (self.is_adrift, self.recognizer) = (!self.map.is_empty(), Recognizer::default());
+                self.recent = VecDeque::from([(report.time_ns, self.map.next_keyframe)]);
+                Run::start(&mut self.map, report, view)
+            }
+        }
+    }
+
+    /// Looks for the view in the map, and ties the tracks that it finds there.
+    fn search(
+        &mut self,
+        run: &mut Run,
+        view: &View,
+        time_ns: i64,
+        advice: &mut MapAdvice,
+    ) -> Findings {
+        self.recent
+            .retain(|(made_ns, _)| time_ns - made_ns < tune!(RECENT, RECENT_NS as f64) as i64);
+        let first_recent = self.recent.front().map_or(KeyframeId::MAX, |(_, id)| *id);
+        let mut paths_m = self.map.path_lengths(run.foothold);
+        paths_m.values_mut().for_each(|path_m| *path_m += run.path_m);
+        let search = Search { map: &self.map, view, piece: run.piece, paths_m, first_recent };
+        let Recognition { agreeing, confirmed } = match view.describer {
+            Some(_) => self.recognizer.recognize(&search),
+            None => Recognition::default(),
+        };
+        let must_move = confirmed.is_some();
+        let fixes = confirmed.map_or(agreeing, |fix| vec![fix]);
+        let coverage = coverage(run, view, &fixes);
+        let old = fixes.iter().filter(|fix| search.is_old(fix.keyframe));
+        if !must_move {
+            old.clone().for_each(|fix| tie(run, view, fix, advice));
+        }
+        let bond = |fix: &Fix| Bond {
+            keyframe: fix.keyframe.id,
+            camera_from_keyframe: fix.camera_from_keyframe,
+            length_m: FIX_PATH_M.0 + FIX_PATH_M.1 * fix.sigma_m,
+            is_remote: search.is_remote(fix.keyframe),
+        };
+        Findings { bonds: old.map(bond).collect(), must_move, coverage }
+    }
+
+    /// Keeps the view if it shows something new or closes a loop, and links it to what it saw.
+    fn extend_map(
+        &mut self,
+        run: &mut Run,
+        report: &KeyframeReport,
+        view: &View,
+        findings: &Findings,
+        is_kept: bool,
+    ) {
+        let closes_loop = findings.bonds.iter().any(|bond| bond.is_remote);
+        let is_new =
+            findings.coverage < tune!(COVER, MIN_COVERAGE) && view.corners.len() >= MIN_CORNERS;
+        if !(is_kept || closes_loop || is_new) {
+            if let Some(bond) = findings.bonds.first() {
+                (run.foothold, run.path_m) = (bond.keyframe, bond.length_m);
+            }
+            return;
+        }
+        if !is_kept {
+            self.recent.push_back((report.time_ns, run.keep(&mut self.map, report, view)));
+        }
+        for bond in &findings.bonds {
+            let Bond { keyframe: older, camera_from_keyframe: newer_from_older, length_m, .. } =
+                *bond;
+            self.map.links.push(Link { newer: run.foothold, older, newer_from_older, length_m });
+        }
+        let is_same_piece = |bond: &Bond| self.map.keyframes[&bond.keyframe].piece == run.piece;
+        self.tally.loops += u64::from(closes_loop && findings.bonds.iter().all(is_same_piece));
+    }
+
+    /// Joins two pieces or closes a loop. Returns how the window must move, if it must.
+    fn correct(&mut self, run: &mut Run, view: &View, bond: &Bond) -> Option<Rigid> {
+        let offset = |map: &Map| {
+            fix::offset(view, &map.keyframes[&bond.keyframe], &bond.camera_from_keyframe)
+        };
+        let (other, map_from_window) =
+            (self.map.keyframes[&bond.keyframe].piece, offset(&self.map));
+        if std::env::var_os("MAPLOG").is_some() {
+            eprintln!(
+                "MOVE piece {} -> {other} kf {} remote {} by {:.3} m",
+                run.piece,
+                bond.keyframe,
+                bond.is_remote,
+                ((map_from_window * view.world_from_camera).translation.vector
+                    - view.world_from_camera.translation.vector)
+                    .norm()
+            );
+        }
+        self.tally.joins += u64::from(other != run.piece);
+        match other.cmp(&run.piece) {
+            std::cmp::Ordering::Greater => {
+                self.map.merge(other, run.piece, &map_from_window.inverse());
+                return None;
+            }
+            std::cmp::Ordering::Less => {
+                self.map.merge(run.piece, other, &map_from_window);
+                (run.piece, self.is_adrift) = (other, false);
+            }
+            std::cmp::Ordering::Equal if bond.is_remote => self.map.relax(run.piece),
+            std::cmp::Ordering::Equal => {}
+        }
+        let new_from_old = offset(&self.map);
+        run.note_correction(&new_from_old);
+        Some(new_from_old)
+    }
+
+    fn keep_to_budget(&mut self, run: &Run) {
+        while self.map.bytes() > self.budget_bytes {
+            if let Some(bequest) = self.map.cull(|id| !run.uses(id)) {
+                self.trail.iter_mut().flat_map(Trail::pins).for_each(|pin| bequest.apply(pin));
+            } else if let Some(islet) = self.map.cull_islet(|id| !run.uses(id)) {
+                self.trail.iter_mut().for_each(|trail| trail.forget(islet));
+            } else {
+                break;
+            }
+        }
+    }
+}
+
+/// The share of the view's corners that the map already holds as they look from here.
+fn coverage(run: &Run, view: &View, fixes: &[Fix]) -> f64 {
+    let min_cosine = (COVERAGE_REACH * view.half_angle_rad()).cos();
+    let found: Vec<_> = fixes.iter().flat_map(|fix| &fix.inliers).map(|one| one.bearing).collect();
+    let covered = view.corners.iter().filter(|corner| {
+        run.has_stored(corner)
+            || found.iter().any(|bearing| bearing.dot(&corner.bearing) > min_cosine)
+    });
+    covered.count() as f64 / view.corners.len().max(1) as f64
+}
+
+fn tie(run: &mut Run, view: &View, fix: &Fix, advice: &mut MapAdvice) {
+    for found in
+        fix.inliers.iter().filter(|found| found.gap(view).norm() * view.camera.focal() < MAX_GAP_PX)
+    {
+        let (track, point) = (view.corners[found.corner].track, found.point.id);
+        let known = run.tracks.get(&track).copied();
+        // A track that the old keyframe itself stored is already in the window's prior.
+        if known.is_none_or(|known| !known.is_tied && known.point != point) {
+            let stored_from = known.and_then(|known| known.stored_from);
+            run.tracks.insert(track, Acquaintance { point, stored_from, is_tied: true });
+            advice
+                .sightlines
+                .extend(sightlines(view, fix, found).map(|sightline| (track, sightline)));
+        }
+    }
+}

@@ -1,0 +1,26 @@
+//! The map: it recognises places, ties the window to them, closes loops, and is saved in a file.
+//!
+//! The [`Mapper`] takes each keyframe's report from odometry and answers with advice.
+
+mod culling;
+mod database;
+mod file;
+mod fix;
+mod map;
+mod mapper;
+mod matching;
+mod pose_graph;
+mod recognition;
+mod run;
+mod search;
+mod sparse;
+mod ties;
+mod trail;
+mod training;
+mod view;
+mod vocabulary;
+
+pub use file::{MapError, read, write_atomically};
+pub use map::Map;
+pub use mapper::{Mapper, Tally};
+pub use training::VocabularyTrainer;

@@ -1,0 +1,196 @@
+//! What the fixes mean: the window is where it thinks, or it must be moved.
+//!
+//! A wrong move is the worst thing a map can do. So one is made only if the drift is plausible,
+//! successive keyframes agree on it, and it rests on more than one flat picture could show.
+
+use super::fix::Fix;
+use super::map::{Keyframe, PieceId};
+use super::search::Search;
+use crate::geometry::{Mat3, Rigid, Vec3};
+
+/// Offsets within this, and the fix's own error, are absorbed smoothly through sightlines.
+const SMOOTH_M: f64 = 0.05;
+const SMOOTH_RAD: f64 = 0.02;
+/// How many sigmas of a fix's error are allowed for.
+const SIGMAS: f64 = 3.0;
+/// A fix that is less sure than this cannot move the window.
+const MAX_SIGMA_M: f64 = 0.025;
+/// The keyframes that must agree on a move, and how many in a row may fail to.
+const CONFIRMATIONS: u32 = 2;
+const MAX_MISSES: u32 = 3;
+/// Over those keyframes, this share of the points that should be visible must be found.
+const MIN_AGREEMENT: f64 = 0.6;
+/// Two copies of a picture are at least this far apart, so a shorter move cannot confuse them.
+const PICTURE_M: f64 = 0.3;
+/// The standard deviations, across and through, of more points than a poster of 1.7 m holds.
+const BREADTH_M: f64 = 0.5;
+const RELIEF_M: f64 = 0.08;
+/// Points whose depth is less sure than this share would make a poster seem thick.
+const MAX_DEPTH_ERROR: f32 = 0.03;
+
+/// A move that has been seen, and awaits confirmation.
+struct Hypothesis {
+    piece: PieceId,
+    map_from_window: Rigid,
+    support: u32,
+    misses: u32,
+    total_agreement: f64,
+    spread: Spread,
+}
+
+#[derive(Default)]
+pub struct Recognizer {
+    hypothesis: Option<Hypothesis>,
+}
+
+#[derive(Default)]
+pub struct Recognition<'a> {
+    /// Fixes that agree with the window, the one to trust most first.
+    pub agreeing: Vec<Fix<'a>>,
+    /// A fix that the window must move to.
+    pub confirmed: Option<Fix<'a>>,
+}
+
+impl Recognizer {
+    pub fn recognize<'a>(&mut self, search: &Search<'a>) -> Recognition<'a> {
+        let mut fixes = search.by_projection(search.piece, &Rigid::identity(), |_| true);
+        let is_old = |keyframe: &Keyframe| search.is_old(keyframe);
+        let is_known = fixes.iter().any(|fix| is_old(fix.keyframe));
+        let wanted =
+            |keyframe: &Keyframe| search.is_remote(keyframe) || (!is_known && is_old(keyframe));
+        let has_lead =
+            |fixes: &[Fix]| fixes.iter().any(|fix| is_old(fix.keyframe) && !agrees(search, fix));
+        if let Some(hypothesis) = self.hypothesis.as_ref().filter(|_| !has_lead(&fixes)) {
+            fixes.extend(search.by_projection(
+                hypothesis.piece,
+                &hypothesis.map_from_window,
+                wanted,
+            ));
+        }
+        if !has_lead(&fixes) {
+            let is_untried =
+                |keyframe: &Keyframe| fixes.iter().all(|fix| fix.keyframe.id != keyframe.id);
+            fixes.extend(search.by_words(|keyframe| wanted(keyframe) && is_untried(keyframe)));
+        }
+        if std::env::var_os("MAPDBG").is_some() {
+            for f in &fixes {
+                eprintln!(
+                    "  fix kf {} disp {:.3?} path {:.1?} old {}",
+                    f.keyframe.id,
+                    search.displacement(&f.map_from_window),
+                    search.paths_m.get(&f.keyframe.id),
+                    is_old(f.keyframe)
+                );
+            }
+        }
+
+        let (agreeing, leads): (Vec<_>, Vec<_>) =
+            fixes.into_iter().partition(|fix| agrees(search, fix));
+        // Where the map disagrees with itself, the window stays with the older part.
+        let oldest_agreeing = agreeing.iter().map(|fix| fix.keyframe.id).min();
+        let may_move = |fix: &Fix| {
+            let outranks = search.is_remote(fix.keyframe)
+                || oldest_agreeing.is_none_or(|id| fix.keyframe.id < id);
+            is_old(fix.keyframe)
+                && outranks
+                && fix.sigma_m < MAX_SIGMA_M
+                && search.is_plausible(fix)
+        };
+        let lead =
+            leads.into_iter().filter(may_move).min_by(|a, b| a.sigma_m.total_cmp(&b.sigma_m));
+        Recognition { agreeing, confirmed: self.weigh(search, lead) }
+    }
+
+    /// Returns `lead` if it completes the case for a move.
+    fn weigh<'a>(&mut self, search: &Search, lead: Option<Fix<'a>>) -> Option<Fix<'a>> {
+        let Some(lead) = lead else {
+            self.hypothesis.take_if(|hypothesis| {
+                hypothesis.misses += 1;
+                hypothesis.misses > MAX_MISSES
+            });
+            return None;
+        };
+        let (piece, map_from_window) = (lead.keyframe.piece, lead.map_from_window);
+        let continued = self.hypothesis.take().filter(|old| {
+            old.piece == piece
+                && is_small(search, &old.map_from_window.inv_mul(&map_from_window), &lead)
+        });
+        let (support, total_agreement, mut spread) = continued
+            .map_or_else(Default::default, |old| (old.support, old.total_agreement, old.spread));
+        let sure = lead.inliers.iter().filter(|one| one.point.depth_error < MAX_DEPTH_ERROR);
+        sure.for_each(|one| spread.add(lead.keyframe.locate(one.point)));
+        let (support, total_agreement) = (support + 1, total_agreement + lead.agreement);
+
+        let is_short = piece == search.piece && search.displacement(&map_from_window).0 < PICTURE_M;
+        let is_agreed =
+            support >= CONFIRMATIONS && total_agreement >= MIN_AGREEMENT * f64::from(support);
+        if is_agreed && (is_short || spread.is_more_than_a_picture()) {
+            return Some(lead);
+        }
+        self.hypothesis = Some(Hypothesis {
+            piece,
+            map_from_window,
+            support,
+            misses: 0,
+            total_agreement,
+            spread,
+        });
+        None
+    }
+}
+
+fn agrees(search: &Search, fix: &Fix) -> bool {
+    fix.keyframe.piece == search.piece && is_small(search, &fix.map_from_window, fix)
+}
+
+fn is_small(search: &Search, offset: &Rigid, fix: &Fix) -> bool {
+    let (shift_m, turn_rad) = search.displacement(offset);
+    shift_m < SMOOTH_M + SIGMAS * fix.sigma_m && turn_rad < SMOOTH_RAD
+}
+
+/// The moments of a cloud of points.
+#[derive(Default)]
+struct Spread {
+    count: f64,
+    sum: Vec3,
+    squares: Mat3,
+}
+
+impl Spread {
+    fn add(&mut self, point: Vec3) {
+        self.count += 1.0;
+        self.sum += point;
+        self.squares += point * point.transpose();
+    }
+
+    fn is_more_than_a_picture(&self) -> bool {
+        let mean = self.sum / self.count.max(1.0);
+        let variances =
+            (self.squares / self.count.max(1.0) - mean * mean.transpose()).symmetric_eigenvalues();
+        variances.max() > BREADTH_M.powi(2) || variances.min() > RELIEF_M.powi(2)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn is_enough(width_m: f64, thickness_m: f64) -> bool {
+        let mut spread = Spread::default();
+        for index in 0..200 {
+            let [across, up] = [index % 10, index / 10 % 10].map(|step| f64::from(step) / 10.0);
+            spread.add(Vec3::new(
+                across * width_m + 40.0,
+                f64::from(index / 100) * thickness_m,
+                up,
+            ));
+        }
+        spread.is_more_than_a_picture()
+    }
+
+    #[test]
+    fn a_poster_is_not_enough_but_a_wall_or_a_desk_with_things_on_it_is() {
+        assert!(!is_enough(1.5, 0.02) && !Spread::default().is_more_than_a_picture());
+        assert!(is_enough(2.5, 0.0) && is_enough(0.8, 0.2));
+    }
+}

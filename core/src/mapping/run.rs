@@ -1,0 +1,197 @@
+//! One unbroken stretch of odometry, and the keyframes that it adds to the map.
+//!
+//! A keyframe enters the map at once, so that its points can be used. It follows the window's
+//! estimate until it leaves the window, and only then settles.
+
+use std::collections::BTreeMap;
+
+use super::map::{KeyframeId, Map, MapPoint, PieceId, PointId};
+use super::view::{Corner, View};
+use crate::geometry::Vec3;
+use crate::inertial::seconds;
+use crate::odometry::{Epoch, KeyframeReport};
+use crate::vision::FeatureId;
+
+/// With no way travelled, odometry still drifts as if it moved this fast.
+const IDLE_SPEED_M_S: f64 = 0.02;
+/// With fewer tracks than this carried over, the IMU is alone. After `t` seconds it has drifted
+/// as odometry does over this many metres times `t²`.
+const MIN_CARRIED_TRACKS: usize = 8;
+const BLIND_M_S2: f64 = 4.0;
+/// A stored view of a point serves until the camera has moved by this share of its distance.
+const FRESH_BASELINE_SHARE: f64 = 0.35;
+/// A later estimate of a point replaces an earlier one unless it is less sure by this factor.
+const KEPT_ERROR_RATIO: f64 = 1.2;
+
+/// What the map knows of a live track.
+#[derive(Clone, Copy)]
+pub struct Acquaintance {
+    pub point: PointId,
+    /// Where the camera was when a keyframe last stored it.
+    pub stored_from: Option<Vec3>,
+    /// The window takes a track's sightlines only once, lest they count twice.
+    pub is_tied: bool,
+}
+
+/// A keyframe of the map that is still in the window.
+struct Unsettled {
+    id: KeyframeId,
+    time_ns: i64,
+    /// The track of each of its points, and whether a second keyframe has seen it.
+    tracks: Vec<(FeatureId, bool)>,
+    /// The keyframe that odometry links it to.
+    previous: Option<KeyframeId>,
+}
+
+pub struct Run {
+    pub epoch: Epoch,
+    pub piece: PieceId,
+    /// The keyframe that the camera's pose is best known against, and the path since.
+    pub foothold: KeyframeId,
+    pub path_m: f64,
+    pub tracks: BTreeMap<FeatureId, Acquaintance>,
+    unsettled: Vec<Unsettled>,
+    position: Vec3,
+    time_ns: i64,
+    /// When tracks were last carried from one report to the next, and the newest of them then.
+    sighted_ns: i64,
+    newest_track: FeatureId,
+}
+
+impl Run {
+    /// Starts a new piece of the map.
+    pub fn start(map: &mut Map, report: &KeyframeReport, view: &View) -> Self {
+        let (position, time_ns) = (view.world_from_camera.translation.vector, report.time_ns);
+        let mut run = Self {
+            epoch: report.epoch,
+            piece: map.next_keyframe,
+            foothold: map.next_keyframe,
+            path_m: 0.0,
+            tracks: BTreeMap::new(),
+            unsettled: Vec::new(),
+            position,
+            time_ns,
+            sighted_ns: time_ns,
+            newest_track: FeatureId::MAX,
+        };
+        run.keep(map, report, view);
+        run
+    }
+
+    pub fn finish(self, map: &mut Map) {
+        self.unsettled.into_iter().for_each(|keyframe| keyframe.settle(map));
+    }
+
+    /// Takes in the window's latest estimate.
+    pub fn follow(&mut self, map: &mut Map, report: &KeyframeReport, view: &View) {
+        self.travel(report, view);
+        self.tracks.retain(|&id, _| report.point(id).is_some_and(|point| point.is_in_view));
+        let has_left = |keyframe: &mut Unsettled| !keyframe.refresh(map, report);
+        let left: Vec<_> = self.unsettled.extract_if(.., has_left).collect();
+        left.into_iter().for_each(|keyframe| keyframe.settle(map));
+        self.unsettled.iter().for_each(|keyframe| keyframe.refresh_link(map));
+    }
+
+    fn travel(&mut self, report: &KeyframeReport, view: &View) {
+        let position = view.world_from_camera.translation.vector;
+        self.path_m += (position - self.position).norm()
+            + IDLE_SPEED_M_S * seconds(report.time_ns - self.time_ns);
+        if view.corners.partition_point(|corner| corner.track <= self.newest_track)
+            < MIN_CARRIED_TRACKS
+        {
+            let doubt_m = |time_ns| BLIND_M_S2 * seconds(time_ns - self.sighted_ns).powi(2);
+            self.path_m += doubt_m(report.time_ns) - doubt_m(self.time_ns);
+        } else {
+            self.sighted_ns = report.time_ns;
+        }
+        self.newest_track = view.corners.last().map_or(self.newest_track, |corner| corner.track);
+        (self.position, self.time_ns) = (position, report.time_ns);
+    }
+
+    /// The map has moved the window.
+    pub fn note_correction(&mut self, new_from_old: &crate::geometry::Rigid) {
+        let carry =
+            |place: &mut Vec3| *place = new_from_old.transform_point(&(*place).into()).coords;
+        carry(&mut self.position);
+        self.tracks.values_mut().filter_map(|track| track.stored_from.as_mut()).for_each(carry);
+        self.epoch.corrections += 1;
+    }
+
+    /// Whether a keyframe holds this track as it looks from here.
+    pub fn has_stored(&self, corner: &Corner) -> bool {
+        let stored_from = self.tracks.get(&corner.track).and_then(|track| track.stored_from);
+        stored_from.is_some_and(|eye| {
+            (eye - self.position).norm() < FRESH_BASELINE_SHARE * corner.distance_m
+        })
+    }
+
+    pub fn uses(&self, id: KeyframeId) -> bool {
+        let names = |keyframe: &Unsettled| keyframe.id == id || keyframe.previous == Some(id);
+        id == self.foothold || self.unsettled.iter().any(names)
+    }
+
+    /// Adds the view to the map as a keyframe, which becomes the foothold.
+    pub fn keep(&mut self, map: &mut Map, report: &KeyframeReport, view: &View) -> KeyframeId {
+        let point = |corner: &Corner| {
+            let stranger =
+                || Acquaintance { point: map.new_point_id(), stored_from: None, is_tied: false };
+            let track = self.tracks.entry(corner.track).or_insert_with(stranger);
+            track.stored_from = Some(self.position);
+            let (position, depth_error) =
+                ((corner.bearing * corner.distance_m).cast(), corner.depth_error as f32);
+            MapPoint {
+                id: track.point,
+                position,
+                depth_error,
+                descriptor: corner.descriptor,
+                word: corner.word,
+            }
+        };
+        let points = view.corners.iter().map(point).collect();
+        let id = map.add_keyframe(self.piece, view.world_from_camera, view.camera.focal(), points);
+        let previous = (id != self.foothold).then_some(self.foothold);
+        previous.inspect(|&previous| map.link_as_placed(id, previous, self.path_m));
+        let tracks = view.corners.iter().map(|corner| (corner.track, false)).collect();
+        self.unsettled.push(Unsettled { id, time_ns: report.newest().time_ns, tracks, previous });
+        (self.foothold, self.path_m) = (id, 0.0);
+        id
+    }
+}
+
+impl Unsettled {
+    /// False once the keyframe has left the window.
+    fn refresh(&mut self, map: &mut Map, report: &KeyframeReport) -> bool {
+        let Some(pose) = report.poses.iter().find(|pose| pose.time_ns == self.time_ns) else {
+            return false;
+        };
+        let keyframe = map.keyframe_mut(self.id);
+        keyframe.world_from_camera = pose.world_from_camera;
+        for (point, (track, is_confirmed)) in keyframe.points.iter_mut().zip(&mut self.tracks) {
+            let Some(latest) = report.point(*track) else { continue };
+            *is_confirmed |= latest.is_confirmed;
+            // A track that the window has cut goes on with fewer observations.
+            if latest.depth_error < KEPT_ERROR_RATIO * f64::from(point.depth_error) {
+                point.position = pose
+                    .world_from_camera
+                    .inverse_transform_point(&latest.position.into())
+                    .coords
+                    .cast();
+                point.depth_error = latest.depth_error as f32;
+            }
+        }
+        true
+    }
+
+    fn refresh_link(&self, map: &mut Map) {
+        let Some(previous) = self.previous else { return };
+        let newer_from_older = map.pose(self.id).inv_mul(&map.pose(previous));
+        let own = map.links.iter_mut().find(|link| (link.newer, link.older) == (self.id, previous));
+        own.into_iter().for_each(|link| link.newer_from_older = newer_from_older);
+    }
+
+    fn settle(self, map: &mut Map) {
+        let mut confirmations = self.tracks.iter().map(|(_, is_confirmed)| *is_confirmed);
+        map.keyframe_mut(self.id).points.retain(|_| confirmations.next().unwrap_or_default());
+        map.settle(self.id);
+    }
+}

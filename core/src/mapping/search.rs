@@ -1,0 +1,140 @@
+//! Which old keyframes to try: those that should be in view, and those that look alike.
+
+use std::collections::BTreeMap;
+
+use super::fix::Fix;
+use super::map::{Keyframe, KeyframeId, Map, PieceId};
+use super::matching;
+use super::view::View;
+use crate::geometry::{Rigid, Vec3};
+
+/// Beyond this path through the map, drift may hide a keyframe from projection, and to find it
+/// is to close a loop.
+const LOOP_PATH_M: f64 = 8.0;
+/// The drift that is believed: a floor, and a share of the path. Ten times what is usual.
+const DRIFT_M: (f64, f64) = (0.15, 0.04);
+const DRIFT_RAD: (f64, f64) = (0.04, 0.003);
+/// A move by this share of the scene's depth changes a view as much as a turn to its edge.
+const BASELINE_SHARE: f64 = 0.45;
+/// In those units, the views that overlap enough to be worth trying, and that overlap well.
+const MAX_REMOTENESS: f64 = 1.3;
+const GOOD_REMOTENESS: f64 = 0.9;
+/// The pattern's sizes that a search by words tries, for a place seen from nearer or farther.
+const OTHER_ZOOMS: [f64; 2] = [0.72, 1.4];
+/// How many of the keyframes that look most alike are verified.
+const CANDIDATES: usize = 3;
+/// A candidate must score at least this share of the best.
+const CANDIDATE_SCORE_SHARE: f32 = 0.75;
+
+pub struct Search<'a> {
+    pub map: &'a Map,
+    pub view: &'a View<'a>,
+    /// The window's.
+    pub piece: PieceId,
+    /// The path from the camera to each keyframe of its piece.
+    pub paths_m: BTreeMap<KeyframeId, f64>,
+    /// Keyframes from this id on left the window too lately to correct it.
+    pub first_recent: KeyframeId,
+}
+
+impl<'a> Search<'a> {
+    /// Whether finding `keyframe` would tell the map something that its links do not.
+    pub fn is_remote(&self, keyframe: &Keyframe) -> bool {
+        self.paths_m.get(&keyframe.id).is_none_or(|&path_m| path_m > LOOP_PATH_M)
+    }
+
+    /// Whether `keyframe` knows something that the window does not.
+    pub fn is_old(&self, keyframe: &Keyframe) -> bool {
+        keyframe.id < self.first_recent || self.is_remote(keyframe)
+    }
+
+    /// Whether odometry can have drifted as far as `fix` says.
+    pub fn is_plausible(&self, fix: &Fix) -> bool {
+        let (shift_m, turn_rad) = self.displacement(&fix.map_from_window);
+        let (max_m, max_rad) = self.drift_allowance(fix.keyframe);
+        shift_m < max_m && turn_rad < max_rad
+    }
+
+    /// How far a change of the world frame moves and turns the camera.
+    pub fn displacement(&self, new_from_old: &Rigid) -> (f64, f64) {
+        let camera = &self.view.world_from_camera;
+        let shift = (new_from_old * camera).translation.vector - camera.translation.vector;
+        (shift.norm(), new_from_old.rotation.angle())
+    }
+
+    /// Fixes by projection against the oldest keyframe that overlaps well, which holds the world
+    /// frame best, and against the one that overlaps most.
+    pub fn by_projection(
+        &self,
+        piece: PieceId,
+        map_from_window: &Rigid,
+        wanted: impl Fn(&Keyframe) -> bool,
+    ) -> Vec<Fix<'a>> {
+        let camera = map_from_window * self.view.world_from_camera;
+        let keyframes = self.map.keyframes_in(piece).filter(|keyframe| wanted(keyframe));
+        let scored = keyframes
+            .filter_map(|keyframe| Some((self.remoteness(keyframe, &camera, 0.0)?, keyframe)));
+        let mut near: Vec<_> =
+            scored.filter(|(remoteness, _)| *remoteness < MAX_REMOTENESS).collect();
+        let oldest = near
+            .iter()
+            .position(|(remoteness, _)| *remoteness < GOOD_REMOTENESS)
+            .map(|at| near.remove(at));
+        near.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let tried = oldest.into_iter().chain(near).take(2);
+        tried.filter_map(|(_, keyframe)| Fix::near(self.view, keyframe, map_from_window)).collect()
+    }
+
+    /// A fix against the earliest of the `wanted` keyframes that look most like the view.
+    pub fn by_words(&self, wanted: impl Fn(&Keyframe) -> bool) -> Option<Fix<'a>> {
+        let may_be_here = |keyframe: &Keyframe| {
+            let (slack_m, _) = self.drift_allowance(keyframe);
+            let remoteness = self.remoteness(keyframe, &self.view.world_from_camera, slack_m);
+            wanted(keyframe)
+                && remoteness
+                    .is_some_and(|far| keyframe.piece != self.piece || far < 2.0 * MAX_REMOTENESS)
+        };
+        if !self.map.keyframes.values().any(may_be_here) {
+            return None;
+        }
+        let own =
+            self.view.corners.iter().map(|corner| (corner.word, corner.descriptor)).enumerate();
+        let zoomed =
+            OTHER_ZOOMS.into_iter().flat_map(|zoom| self.view.descriptions(zoom).enumerate());
+        let mut descriptions: Vec<_> =
+            own.chain(zoomed).map(|(corner, (word, seen))| (word, seen, corner)).collect();
+        descriptions.sort_unstable_by_key(|(word, _, corner)| (*word, *corner));
+
+        let mut scores = self.map.database.query(descriptions.iter().map(|(word, ..)| *word));
+        scores.retain(|(id, _)| may_be_here(&self.map.keyframes[id]));
+        scores.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let min_score = scores.first()?.1 * CANDIDATE_SCORE_SHARE;
+        scores.truncate(scores.partition_point(|(_, score)| *score >= min_score).min(CANDIDATES));
+        scores.sort_unstable_by_key(|(id, _)| *id);
+        scores.iter().map(|(id, _)| &self.map.keyframes[id]).find_map(|keyframe| {
+            let matches = matching::by_words(self.view, &descriptions, keyframe);
+            if std::env::var_os("MAPDBG").is_some() {
+                eprintln!("   words kf {} matches {}", keyframe.id, matches.len());
+            }
+            Fix::anywhere(self.view, keyframe, &matches).filter(|fix| self.is_plausible(fix))
+        })
+    }
+
+    /// In metres and radians. Another piece may be anywhere.
+    fn drift_allowance(&self, keyframe: &Keyframe) -> (f64, f64) {
+        let path_m = self.paths_m.get(&keyframe.id).copied().unwrap_or(f64::INFINITY);
+        (DRIFT_M.0 + DRIFT_M.1 * path_m, DRIFT_RAD.0 + DRIFT_RAD.1 * path_m)
+    }
+
+    /// 0 for the same view, and 1 where about half is shared. `None` until `keyframe` has settled.
+    fn remoteness(&self, keyframe: &Keyframe, camera: &Rigid, slack_m: f64) -> Option<f64> {
+        let baseline_m =
+            ((camera.translation.vector - keyframe.position()).norm() - slack_m).max(0.0);
+        let turn_rad = (camera * Vec3::z() - keyframe.world_from_camera * Vec3::z()).norm();
+        let (moved, turned) = (
+            baseline_m / keyframe.settled_depth_m? / BASELINE_SHARE,
+            turn_rad / self.view.half_angle_rad(),
+        );
+        Some((moved * moved + turned * turned).sqrt())
+    }
+}

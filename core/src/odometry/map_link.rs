@@ -1,0 +1,124 @@
+//! What odometry tells a map, and what it takes back. Buffers are sized once and used again.
+
+use super::models::Sightline;
+use super::window::{LANDMARKS_PER_FEATURE, MAX_KEYFRAMES, Window};
+use crate::geometry::{Camera, Rigid, Vec3};
+use crate::vision::{Feature, FeatureId, Luma};
+
+/// Names the world frame that a report is in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Epoch {
+    /// Counts the starts of tracking. Each guesses its position and heading afresh.
+    pub run: u64,
+    /// The map's corrections that have been applied.
+    pub corrections: u64,
+}
+
+/// A keyframe's working image, and the tracks as they lie on it.
+#[derive(Default)]
+pub struct KeyframeImage {
+    /// Empty for a map that recognises no places.
+    pixels: Vec<u8>,
+    pub features: Vec<Feature>,
+}
+
+/// A keyframe of the window.
+#[derive(Clone, Copy, Debug)]
+pub struct WindowPose {
+    /// Names the keyframe.
+    pub time_ns: i64,
+    pub world_from_camera: Rigid,
+}
+
+/// A landmark of the window.
+#[derive(Clone, Copy, Debug)]
+pub struct TrackPoint {
+    pub id: FeatureId,
+    /// In the world.
+    pub position: Vec3,
+    /// The standard deviation of its distance, as a share of it. About 1 if it is only a guess.
+    pub depth_error: f64,
+    /// The newest keyframe sees it.
+    pub is_in_view: bool,
+    /// More than one keyframe does.
+    pub is_confirmed: bool,
+}
+
+/// The whole window after a keyframe's solve, so that a report which is dropped loses little.
+pub struct KeyframeReport {
+    pub epoch: Epoch,
+    /// That of the frame's estimate.
+    pub time_ns: i64,
+    pub camera: Camera,
+    /// Oldest first, and never empty.
+    pub poses: Vec<WindowPose>,
+    /// Sorted by id.
+    pub points: Vec<TrackPoint>,
+    /// Of the newest keyframe.
+    pub image: KeyframeImage,
+}
+
+/// The map's answer to a report.
+#[derive(Default)]
+pub struct MapAdvice {
+    /// Advice for an earlier run is void.
+    pub run: u64,
+    /// The window is not where the map says: `new_from_old`, to apply before the sightlines.
+    pub correction: Option<Rigid>,
+    /// Where old keyframes saw the points that these tracks follow.
+    pub sightlines: Vec<(FeatureId, Sightline)>,
+}
+
+impl KeyframeImage {
+    pub fn new(pixel_count: usize, max_features: usize) -> Self {
+        Self { pixels: vec![0; pixel_count], features: Vec::with_capacity(max_features) }
+    }
+
+    pub fn take(&mut self, image: Luma, features: &[Feature]) {
+        for (y, row) in self.pixels.chunks_exact_mut(image.width).enumerate() {
+            row.copy_from_slice(image.row(y));
+        }
+        self.features.clear();
+        self.features.extend_from_slice(features);
+    }
+}
+
+impl KeyframeReport {
+    /// Is to be filled by [`Self::describe`].
+    pub fn new(camera: Camera, image: KeyframeImage) -> Self {
+        let points = Vec::with_capacity(image.features.capacity() * LANDMARKS_PER_FEATURE);
+        let poses = Vec::with_capacity(MAX_KEYFRAMES);
+        Self { epoch: Epoch::default(), time_ns: 0, camera, poses, points, image }
+    }
+
+    pub(super) fn describe(&mut self, window: &Window, epoch: Epoch, time_ns: i64) {
+        let (rig, newest) = (window.rig(), window.keyframes().len() - 1);
+        (self.epoch, self.time_ns, self.camera) = (epoch, time_ns, rig.camera);
+        self.poses.clear();
+        self.poses.extend(window.keyframes().iter().map(|keyframe| WindowPose {
+            time_ns: keyframe.state.time_ns,
+            world_from_camera: keyframe.state.world_from_imu() * rig.imu_from_camera,
+        }));
+        self.points.clear();
+        self.points.extend(window.landmarks().iter().map(|landmark| TrackPoint {
+            id: landmark.id,
+            position: landmark.point.position(),
+            depth_error: (landmark.variance.sqrt() / landmark.point.inverse_distance).min(1.0),
+            is_in_view: landmark.seen_in(newest).is_some(),
+            is_confirmed: landmark.observations.len() > 1,
+        }));
+    }
+
+    pub fn newest(&self) -> &WindowPose {
+        &self.poses[self.poses.len() - 1]
+    }
+
+    pub fn point(&self, id: FeatureId) -> Option<&TrackPoint> {
+        self.points.binary_search_by_key(&id, |point| point.id).ok().map(|at| &self.points[at])
+    }
+
+    pub fn luma(&self) -> Option<Luma<'_>> {
+        let (pixels, Camera { width, height, .. }) = (&self.image.pixels, self.camera);
+        (!pixels.is_empty()).then_some(Luma { pixels, width, height, stride: width })
+    }
+}

@@ -1,0 +1,46 @@
+//! What an app can do with the map.
+
+use std::path::Path;
+
+use super::mapping::SharedMap;
+use super::{Error, Pose, Session};
+use crate::mapping::{self, MapError};
+
+impl Session {
+    /// Writes the map to a file, which is replaced whole or not at all. It holds no images.
+    ///
+    /// This waits for the disk, so call it away from the camera's and the renderer's threads.
+    pub fn save_map(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        let bytes = {
+            let mapper = self.recognizing_map()?.mapper();
+            if mapper.map().is_empty() {
+                return Err(MapError::Empty.into());
+            }
+            mapper.map().encode(&[])
+        };
+        Ok(mapping::write_atomically(path.as_ref(), &bytes)?)
+    }
+
+    /// Replaces the map by a saved one. Once the camera recognises a place in it, poses are in its
+    /// world frame and the session extends it. After an error, the session is as it was.
+    pub fn load_map(&mut self, path: impl AsRef<Path>) -> Result<(), Error> {
+        let shared = self.recognizing_map()?;
+        let (map, _scene) = mapping::read(path.as_ref(), self.config.map_budget_bytes)?;
+        shared.replace(map, self.submitted);
+        Ok(())
+    }
+
+    /// Where the pose that a past frame reported lies after every correction of the map since.
+    ///
+    /// `None` unless [`Config::keep_trajectory`](super::Config::keep_trajectory) is set and
+    /// something has been mapped.
+    pub fn corrected_pose(&self, timestamp_ns: i64, world_from_imu: &Pose) -> Option<Pose> {
+        let final_from_live =
+            self.engine.exchange.map.as_ref()?.mapper().final_from_live(timestamp_ns)?;
+        Some(Pose::from_rigid(&(final_from_live * world_from_imu.to_rigid())))
+    }
+
+    fn recognizing_map(&self) -> Result<&SharedMap, MapError> {
+        self.engine.exchange.map.as_ref().filter(|_| self.config.loops).ok_or(MapError::Disabled)
+    }
+}

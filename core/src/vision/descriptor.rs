@@ -1,0 +1,264 @@
+//! Binary descriptors: brightness comparisons along a sunflower spiral.
+//!
+//! The spiral grows sparser and smoother outwards, so a change of scale of a fifth flips few bits.
+//! The caller lays it on the image, and so takes out rotation, lens distortion and any known scale.
+
+use glam::Mat2;
+use nalgebra::Matrix2;
+
+use super::Point;
+use super::plane::Luma;
+use super::pyramid::{Pyramid, scale, to_level};
+use crate::geometry::Vec2;
+
+/// Each of the first 64 samples is compared with those this much further along the spiral.
+/// Fibonacci numbers lead to neighbours on it, from a quarter turn away to the next one outwards.
+const PARTNERS: [usize; 4] = [2, 3, 5, 8];
+const SAMPLES: usize = 64 + PARTNERS[3];
+const GOLDEN_ANGLE_RAD: f32 = 2.399_963;
+/// The radius of sample `n` in the pattern's units is this polynomial in `n`: from 2 to 24.
+const RADIUS: [f32; 3] = [1.8, 0.13, 0.0026];
+/// In pixels. A sample beyond each of these radii is read from one level higher.
+const LEVEL_RADII: [f32; 4] = [3.9, 9.0, 20.0, 44.0];
+/// Nearer samples are as smooth as those at this radius, since finer detail does not survive blur.
+const CORE_RADIUS: f32 = 5.6;
+
+const MAX_ITERATIONS: usize = 6;
+/// In pixels. Bits cannot place a point much better than this.
+const CONVERGED_STEP: f32 = 0.15;
+/// A flipped bit is on average half as far from flipping back as the point is from its place.
+const STEP_GAIN: f32 = 1.5;
+/// In grey levels. Comparisons that fail by more than noise explains count less.
+const NOISE: f32 = 3.0;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Descriptor(pub [u64; 4]);
+
+impl Descriptor {
+    pub const BITS: usize = 256;
+
+    /// The number of bits that differ: about 128 between unrelated points.
+    #[inline(always)]
+    pub fn distance(&self, other: &Self) -> u32 {
+        self.0.iter().zip(other.0).map(|(a, b)| (a ^ b).count_ones()).sum()
+    }
+
+    pub fn to_bytes(self) -> [u8; 32] {
+        std::array::from_fn(|index| self.0[index / 8].to_le_bytes()[index % 8])
+    }
+
+    pub fn from_bytes(bytes: &[u8; 32]) -> Self {
+        Self(std::array::from_fn(|word| u64::from_le_bytes(bytes.as_chunks().0[word])))
+    }
+}
+
+/// Where the pattern lies on an image.
+#[derive(Clone, Copy, Debug)]
+pub struct Placement {
+    pub pixel: Vec2,
+    /// The columns are the pattern's two unit axes, in pixels.
+    pub axes: Matrix2<f64>,
+}
+
+/// Describes points of one image at a time.
+pub struct Describer {
+    pyramid: Pyramid,
+    /// Each sample's place, and the radius that decides its level.
+    pattern: [(Point, f32); SAMPLES],
+}
+
+struct Samples {
+    values: [f32; SAMPLES],
+    /// Per full-size pixel.
+    slopes: [Point; SAMPLES],
+}
+
+impl Describer {
+    pub fn new(width: usize, height: usize) -> Self {
+        let sample = |index: usize| {
+            let n = index as f32;
+            let radius = RADIUS[0] + n * (RADIUS[1] + n * RADIUS[2]);
+            (Point::from_angle(n * GOLDEN_ANGLE_RAD) * radius, radius.max(CORE_RADIUS))
+        };
+        Self { pyramid: Pyramid::new(width, height), pattern: std::array::from_fn(sample) }
+    }
+
+    /// `image` must have the size that this was built for.
+    pub fn look_at(&mut self, image: Luma) {
+        self.pyramid.build(image);
+    }
+
+    pub fn describe(&self, placement: &Placement) -> Descriptor {
+        let (point, axes) = placement.narrowed();
+        self.sample(point, axes).descriptor()
+    }
+
+    /// Slides the pattern to where the image agrees best with `wanted`, up to about 4 pixels away.
+    /// Returns that pixel and the distance left. Stops at once if that starts above `hopeless`.
+    pub fn align(&self, wanted: &Descriptor, start: &Placement, hopeless: u32) -> (Vec2, u32) {
+        let (mut point, axes) = start.narrowed();
+        let mut distance = u32::MAX;
+        for _ in 0..MAX_ITERATIONS {
+            let samples = self.sample(point, axes);
+            let seen = samples.descriptor();
+            distance = seen.distance(wanted);
+            if distance > hopeless {
+                break;
+            }
+            let step = samples.step_to_flip(&seen, wanted);
+            point += step;
+            if step.length_squared() < CONVERGED_STEP.powi(2) {
+                break;
+            }
+        }
+        (Vec2::new(point.x.into(), point.y.into()), distance)
+    }
+
+    fn sample(&self, centre: Point, axes: Mat2) -> Samples {
+        let zoom = axes.determinant().abs().sqrt();
+        let mut samples = Samples { values: [0.0; SAMPLES], slopes: [Point::ZERO; SAMPLES] };
+        let mut first = 0;
+        for (level, plane) in self.pyramid.levels.iter().enumerate() {
+            let limit = LEVEL_RADII.get(level).map_or(f32::INFINITY, |radius| radius / zoom);
+            let end = first + self.pattern[first..].partition_point(|(_, radius)| *radius < limit);
+            let (image, shrink) = (plane.starting_at(0, 0), 1.0 / scale(level));
+            let (centre, axes) = (to_level(centre, level), axes * shrink);
+            let last = Point::new(plane.width as f32, plane.height as f32) - 1.0;
+            for index in first..end {
+                let point = (centre + axes * self.pattern[index].0).max(Point::ZERO).min(last);
+                let (value, slope) = interpolate(image, plane.stride, point);
+                (samples.values[index], samples.slopes[index]) = (value, slope * shrink);
+            }
+            first = end;
+        }
+        samples
+    }
+}
+
+impl Placement {
+    fn narrowed(&self) -> (Point, Mat2) {
+        let point = Point::new(self.pixel.x as f32, self.pixel.y as f32);
+        (point, Mat2::from_cols_slice(self.axes.cast().as_slice()))
+    }
+}
+
+impl Samples {
+    fn descriptor(&self) -> Descriptor {
+        // Multiplying eight bytes of 0 or 1 by this gathers them as the bits of the top byte.
+        const GATHER: u64 = 0x0102_0408_1020_4080;
+        Descriptor(PARTNERS.map(|partner| {
+            let brighter: [u8; 64] =
+                std::array::from_fn(|n| u8::from(self.values[n] > self.values[n + partner]));
+            let pack = |eight| (u64::from_le_bytes(eight).wrapping_mul(GATHER) >> 56) as u8;
+            u64::from_le_bytes(std::array::from_fn(|byte| pack(brighter.as_chunks().0[byte])))
+        }))
+    }
+
+    /// A Gauss-Newton step on the margins by which the comparisons that differ have failed.
+    fn step_to_flip(&self, seen: &Descriptor, wanted: &Descriptor) -> Point {
+        let (mut curvature, mut gradient) = (Mat2::IDENTITY * 0.1, Point::ZERO);
+        for (word, partner) in PARTNERS.into_iter().enumerate() {
+            let mut wrong = seen.0[word] ^ wanted.0[word];
+            while wrong != 0 {
+                let n = wrong.trailing_zeros() as usize;
+                wrong &= wrong - 1;
+                let margin = self.values[n] - self.values[n + partner];
+                let slope = self.slopes[n] - self.slopes[n + partner];
+                let weighted = slope / (margin.abs() + NOISE);
+                curvature += Mat2::from_cols(weighted * slope.x, weighted * slope.y);
+                gradient += weighted * margin;
+            }
+        }
+        curvature.inverse() * gradient * -STEP_GAIN
+    }
+}
+
+/// The bilinear value and its slope. `point` is in the image, whose border covers its neighbours.
+#[inline(always)]
+fn interpolate(image: &[u8], stride: usize, point: Point) -> (f32, Point) {
+    let whole = point.as_ivec2();
+    let (share, start) = (point - whole.as_vec2(), whole.y as usize * stride + whole.x as usize);
+    let pair = |at: usize| Point::new(image[at].into(), image[at + 1].into());
+    let (above, below) = (pair(start), pair(start + stride));
+    let (down, row) = (below - above, above + (below - above) * share.y);
+    let slope = Point::new(row.y - row.x, down.x + (down.y - down.x) * share.x);
+    (row.x + slope.x * share.x, slope)
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::Rotation2;
+    use rand::{Rng, SeedableRng, rngs::SmallRng};
+
+    use super::*;
+
+    const SIDE: usize = 160;
+    const MIDDLE: Vec2 = Vec2::new(80.0, 80.0);
+
+    /// Random waves of all sizes, with their origin and axes at `placement`, and noise.
+    fn view(seed: u64, placement: &Placement, gain: f64) -> Describer {
+        let mut rng = SmallRng::seed_from_u64(seed);
+        let mut wave = || {
+            let direction = Rotation2::new(rng.random_range(0.0..6.3)) * Vec2::x();
+            (direction * 2_f64.powf(rng.random_range(-3.5..-0.5)), rng.random_range(0.0..6.3))
+        };
+        let waves: [(Vec2, f64); 24] = std::array::from_fn(|_| wave());
+        let mut noise = SmallRng::seed_from_u64(gain.to_bits());
+        let from_image = placement.axes.try_inverse().unwrap();
+        let shade = |index: usize| {
+            let pixel = Vec2::new((index % SIDE) as f64, (index / SIDE) as f64);
+            let place = from_image * (pixel - placement.pixel);
+            let sum: f64 = waves.iter().map(|(k, phase)| (k.dot(&place) + phase).sin()).sum();
+            ((128.0 + 9.0 * sum) * gain + noise.random_range(-3.0..3.0)) as u8
+        };
+        let pixels: Vec<u8> = (0..SIDE * SIDE).map(shade).collect();
+        let mut describer = Describer::new(SIDE, SIDE);
+        describer.look_at(Luma { pixels: &pixels, width: SIDE, height: SIDE, stride: SIDE });
+        describer
+    }
+
+    fn placed(angle: f64, zoom: f64) -> Placement {
+        Placement { pixel: MIDDLE, axes: Rotation2::new(angle).into_inner() * zoom }
+    }
+
+    fn original(seed: u64) -> Descriptor {
+        view(seed, &placed(0.0, 1.0), 1.0).describe(&placed(0.0, 1.0))
+    }
+
+    fn mean_distance(shown: Placement, assumed: Placement, other_seed: u64) -> u32 {
+        let seen = |seed| view(seed + other_seed, &shown, 0.6).describe(&assumed);
+        (0..10).map(|seed| seen(seed).distance(&original(seed))).sum::<u32>() / 10
+    }
+
+    #[test]
+    fn a_known_turn_or_zoom_and_any_exposure_change_few_bits() {
+        for placement in [placed(2.0, 1.0), placed(0.5, 1.8), placed(-1.0, 0.6)] {
+            let distance = mean_distance(placement, placement, 0);
+            assert!(distance < 25, "{distance}");
+        }
+    }
+
+    #[test]
+    fn an_unknown_zoom_of_a_fifth_is_far_closer_than_another_point() {
+        let zoomed = mean_distance(placed(0.0, 1.2), placed(0.0, 1.0), 0);
+        let unrelated = mean_distance(placed(0.0, 1.0), placed(0.0, 1.0), 100);
+        assert!(zoomed < 50 && unrelated > 110, "{zoomed} {unrelated}");
+    }
+
+    #[test]
+    fn alignment_finds_the_point_to_half_a_pixel() {
+        let shown = placed(0.7, 1.2);
+        let start = Placement { pixel: MIDDLE + Vec2::new(2.2, -1.7), ..shown };
+        let miss = |seed| view(seed, &shown, 0.6).align(&original(seed), &start, 256).0 - MIDDLE;
+        let error = ((0..10).map(|seed| miss(seed).norm_squared()).sum::<f64>() / 10.0).sqrt();
+        assert!(error < 0.5, "{error}");
+    }
+
+    #[test]
+    fn a_pattern_off_the_image_or_not_finite_is_harmless() {
+        let (describer, axes) = (view(0, &placed(0.0, 1.0), 1.0), Matrix2::identity());
+        let describe = |x, y| describer.describe(&Placement { pixel: Vec2::new(x, y), axes });
+        assert_eq!(describe(f64::NAN, f64::NAN), describe(-500.0, -1e9));
+        assert_eq!(describe(f64::INFINITY, 1e9), describe(500.0, 500.0));
+    }
+}
