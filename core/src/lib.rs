@@ -37,5 +37,5 @@ pub use scene::{
 };
 pub use session::{
     Calibration, CameraCalibration, CameraImage, Config, Error, Frame, MappingStatus, Mode, Pose,
-    Session, Statistics, Uncertainty,
+    Sensors, Session, Statistics, Uncertainty,
 };

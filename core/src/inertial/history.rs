@@ -7,6 +7,8 @@ use crate::geometry::{Quat, Vec3, so3};
 /// Across a gap, steps stay short enough for the midpoint rule; a long outage takes few of them.
 const GAP_STEP_NS: i64 = 10_000_000;
 const MAX_GAP_STEPS: i64 = 256;
+/// Data with a longer gap is of no use, and a guess counts as a gap of this length.
+const OUTAGE_S: f64 = 0.3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sensor {
@@ -29,11 +31,12 @@ pub struct Step {
 pub struct ImuHistory {
     /// Indexed by [`Sensor`].
     streams: [Stream; 2],
+    is_guess: bool,
 }
 
 impl ImuHistory {
     pub fn new() -> Self {
-        Self { streams: [Stream::new(), Stream::new()] }
+        Self { streams: [Stream::new(), Stream::new()], is_guess: false }
     }
 
     pub fn push(&mut self, sensor: Sensor, stamp_ns: i64, value: Vec3) -> Arrival {
@@ -49,14 +52,28 @@ impl ImuHistory {
         self.streams.iter_mut().for_each(Stream::clear);
     }
 
+    /// Stands in for a silent IMU with constant readings, which are trusted as little as a gap.
+    pub fn guess(&mut self, rate: Vec3, force: Vec3) {
+        self.clear();
+        self.push(Sensor::Gyroscope, i64::MIN / 2, rate);
+        self.push(Sensor::Accelerometer, i64::MIN / 2, force);
+        self.is_guess = true;
+    }
+
+    pub fn is_guess(&self) -> bool {
+        self.is_guess
+    }
+
     /// The first and the last time that both streams cover.
     pub fn span_ns(&self) -> Option<(i64, i64)> {
         let (rates, forces) = (self.streams[0].span_ns()?, self.streams[1].span_ns()?);
         Some((rates.0.max(forces.0), rates.1.min(forces.1)))
     }
 
+    /// Whether both streams have data from one time to the other, with no outage.
     pub fn covers(&self, from_ns: i64, to_ns: i64) -> bool {
         self.span_ns().is_some_and(|(first, last)| first <= from_ns && to_ns <= last)
+            && self.steps(from_ns, to_ns).all(|step| step.gap_s < OUTAGE_S)
     }
 
     /// The steps from one time to another, in either direction.
@@ -86,12 +103,8 @@ impl ImuHistory {
                 }
             }
             let dt = seconds(next_ns - std::mem::replace(&mut now_ns, next_ns));
-            Some(Step {
-                dt,
-                rate: rate.value,
-                force: force.value,
-                gap_s: rate.gap_s.max(force.gap_s),
-            })
+            let gap_s = if self.is_guess { OUTAGE_S } else { rate.gap_s.max(force.gap_s) };
+            Some(Step { dt, rate: rate.value, force: force.value, gap_s })
         })
     }
 

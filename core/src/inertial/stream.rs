@@ -161,7 +161,9 @@ impl Stream {
                 let share = (time_ns - a.time_ns) as f64 / (b.time_ns - a.time_ns) as f64;
                 (a.value.lerp(&b.value, share), b.time_ns - a.time_ns)
             }
-            (Some(end), None) | (None, Some(end)) => (end.value, 2 * (time_ns - end.time_ns).abs()),
+            (Some(end), None) | (None, Some(end)) => {
+                (end.value, (time_ns - end.time_ns).abs().saturating_mul(2))
+            }
             (None, None) => (Vec3::zeros(), OUTAGE_NS),
         };
         let is_gap = interval_ns as f64 > GAP_PERIODS * self.period_ns;

@@ -1,5 +1,7 @@
 //! From tracks and the IMU to a pose: starting, running, losing track and starting again.
 
+use nalgebra::Matrix6;
+
 use super::follower::Follower;
 use super::health::{Health, Lost};
 use super::startup::{Attitude, Startup};
@@ -29,6 +31,8 @@ pub struct Estimate {
     pub status: TrackingState,
     pub scale_sigma: Option<f64>,
     pub epoch: Epoch,
+    /// Of the rotation about the world's axes, then the position.
+    pub covariance: Option<Matrix6<f64>>,
 }
 
 /// The last position that was trusted, which the next start is attached to.
@@ -109,29 +113,13 @@ impl Estimator {
         health.note_frame(time_ns, follower.correct(tracks, &self.window, imu))?;
         if tracks.is_keyframe {
             self.window.slide();
-            self.window.add_keyframe(tracks.stamp, follower.state, &tracks.features, imu);
+            self.window.add_keyframe(follower.state, tracks, imu);
             self.window
                 .solve(imu, tune!(ITER, MAX_ITERATIONS as f64) as usize)
                 .map_err(|_| Lost)?;
             let fit = self.window.reject_outliers();
-            health.note_keyframe(&mut self.window, fit, tracks)?;
-            if std::env::var_os("DBG").is_some() {
-                let k = self.window.newest().state;
-                eprintln!(
-                    "kf {:.2} n {} feat {} {fit:?} noise {:.2} {health:.3?} v {:.2} ba {:.3?} bg {:.4?} off {:.4} ro {:.4} f {:.1}",
-                    (k.time_ns % 1_000_000_000_000) as f64 * 1e-9,
-                    self.window.keyframes().len(),
-                    tracks.features.len(),
-                    self.window.pixel_noise().scale,
-                    k.velocity.norm(),
-                    k.bias.accelerometer.as_slice(),
-                    k.bias.gyroscope.as_slice(),
-                    self.window.rig().time_offset_s,
-                    self.window.rig().readout_s,
-                    self.window.rig().camera.focal()
-                );
-            }
-            *follower = Follower::new(self.window.newest().state, self.window.newest().lag_s);
+            health.note_keyframe(&mut self.window, fit, tracks, imu)?;
+            *follower = Follower::from_newest(&mut self.window);
             if health.state(time_ns, tracks) == TrackingState::Tracking {
                 self.knowledge = running.prior_knowledge.refined_by(&mut self.window);
             }
@@ -162,6 +150,7 @@ impl Estimator {
             self.whereabouts =
                 Whereabouts { position: state.position, time_ns: Some(state.time_ns) };
         }
+        let covariance = Some(running.follower.pose_covariance());
         self.running = Some(running);
         Estimate {
             state,
@@ -170,6 +159,7 @@ impl Estimator {
             status,
             scale_sigma,
             epoch: self.epoch,
+            covariance,
         }
     }
 
@@ -182,25 +172,19 @@ impl Estimator {
         if is_held {
             self.whereabouts.time_ns = Some(time_ns);
         }
-        if tracks.is_keyframe
-            && !is_held
-            && self.startup.try_start(&mut self.window, imu, &self.knowledge)
+        let (rotation, bias) = (attitude.world_from_imu, self.knowledge.bias);
+        let state = NavState { time_ns, rotation, position, velocity: Vec3::zeros(), bias };
+        let (window, knowledge) = (&mut self.window, &self.knowledge);
+        if Startup::try_stereo_start(window, state, tracks, imu, knowledge)
+            || (tracks.is_keyframe
+                && !is_held
+                && !imu.is_guess()
+                && self.startup.try_start(window, imu, knowledge))
         {
-            attitude.advance(
-                self.window.newest().state.time_ns,
-                imu,
-                &self.knowledge.bias.gyroscope,
-            );
+            attitude.advance(window.newest().state.time_ns, imu, &bias.gyroscope);
             let running = self.begin_running(&attitude, imu);
             return self.report(running, tracks, imu);
         }
-        let state = NavState {
-            time_ns,
-            rotation: attitude.world_from_imu,
-            position,
-            velocity: Vec3::zeros(),
-            bias: self.knowledge.bias,
-        };
         let status = TrackingState::Limited(self.startup.reason(tracks));
         // After a loss the last position is only a guess, however still the device is now.
         Estimate {
@@ -210,6 +194,7 @@ impl Estimator {
             status,
             scale_sigma: None,
             epoch: self.epoch,
+            covariance: None,
         }
     }
 
@@ -224,22 +209,18 @@ impl Estimator {
         let heading = so3::yaw_part(
             &(attitude.world_from_imu * self.window.newest().state.rotation.inverse()),
         );
-        let scale_sigma = self.window.scale_sigma().unwrap_or_default();
+        let scale_sigma = self.window.scale_sigma(f64::EPSILON).unwrap_or_default();
         let prior_knowledge = self.knowledge;
         self.knowledge = prior_knowledge.refined_by(&mut self.window);
-        self.window
-            .move_world(&rigid(heading, self.whereabouts.position - heading * anchor.position));
+        let placement = rigid(heading, self.whereabouts.position - heading * anchor.position);
+        let mut follower = Follower::from_newest(&mut self.window);
+        follower.move_world(&placement);
+        self.window.move_world(&placement);
 
         self.has_run = true;
         self.epoch.run += 1;
-        let newest = self.window.newest();
-        let health = Health::new(newest.state.time_ns, scale_sigma);
-        Running {
-            follower: Follower::new(newest.state, newest.lag_s),
-            health,
-            prior_knowledge,
-            frozen: None,
-        }
+        let health = Health::new(follower.state.time_ns, scale_sigma);
+        Running { follower, health, prior_knowledge, frozen: None }
     }
 
     /// What the run learnt may be what broke it, so only the time offset is kept as it is.
@@ -280,7 +261,7 @@ impl Estimator {
         }
         if let Some(running) = &mut self.running {
             self.window.move_world(new_from_old);
-            running.follower.state = running.follower.state.moved(new_from_old);
+            running.follower.move_world(new_from_old);
             running.frozen = None;
         }
     }
@@ -301,6 +282,10 @@ impl Estimator {
     /// Replaces the calibration that the estimator was built with, before its first frame.
     pub fn adopt(&mut self, given: Knowledge) {
         (self.given, self.knowledge) = (given, given);
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.running.is_some()
     }
 
     /// Times that a running estimate was given up.

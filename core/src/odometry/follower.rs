@@ -1,12 +1,12 @@
 //! The pose between keyframes: a small Kalman filter against the window's landmarks, held fixed.
 
-use nalgebra::{Matrix2, Matrix3x2, SMatrix, SVector};
+use nalgebra::{Matrix2, Matrix3x2, Matrix6, SMatrix, SVector};
 
 use super::Tracks;
 use super::models::{POSE_SIZE, Viewpoint};
 use super::robust::cauchy;
 use super::window::Window;
-use crate::geometry::{Mat3, so3};
+use crate::geometry::{Mat3, Rigid, so3};
 use crate::inertial::{ImuHistory, ImuNoise, LocalMotion, NavState, Preintegration};
 
 /// Rotation, position, lag, velocity: the reprojection's pose, then what only the IMU involves.
@@ -14,10 +14,14 @@ type Covariance = SMatrix<f64, 10, 10>;
 const LAG: usize = 6;
 const VELOCITY: usize = 7;
 
-/// A keyframe's state against its own landmarks, which is all that matters here: rad, m, m/s.
-const KEYFRAME_SIGMAS: [f64; 3] = [2e-4, 5e-4, 0.01];
-/// Errors are first judged this much more leniently, as they still hold the prediction's.
-const LENIENCIES: [f64; 2] = [5.0, 1.0];
+/// A keyframe's pose against its own landmarks, which is all that matters here: rad, m.
+const KEYFRAME_SIGMAS: [f64; 2] = [2e-4, 5e-4];
+/// Errors are first judged leniently, as they still hold the prediction's. Each iteration then
+/// narrows the loss by this factor, down to the tracks' own sigmas.
+const NARROWING: f64 = 5.0;
+const MAX_NARROWINGS: i32 = 4;
+/// The predicted error, in pixels, that needs no leniency.
+const SHARP_PX: f64 = 0.3;
 /// A track agrees with the pose when its error is within this many sigmas.
 const INLIER_SIGMAS: f64 = 4.0;
 
@@ -26,12 +30,17 @@ pub struct Follower {
     pub state: NavState,
     /// From there to the middle of the exposure.
     pub lag_s: f64,
+    /// Against the landmarks.
     covariance: Covariance,
+    /// Of the last keyframe's pose in the world.
+    keyframe_covariance: Matrix6<f64>,
 }
 
 impl Follower {
-    pub fn new(state: NavState, lag_s: f64) -> Self {
-        let [rotation, position, velocity] = KEYFRAME_SIGMAS;
+    /// Takes over from the newest keyframe, right after a solve.
+    pub fn from_newest(window: &mut Window) -> Self {
+        let (state, lag_s) = (window.newest().state, window.newest().lag_s);
+        let ([rotation, position], velocity) = (KEYFRAME_SIGMAS, window.velocity_sigma());
         let sigma = |row| {
             if row < 3 {
                 rotation
@@ -44,10 +53,27 @@ impl Follower {
         Self {
             state,
             lag_s,
+            keyframe_covariance: window.pose_covariance(),
             covariance: Covariance::from_diagonal(&SVector::from_fn(|row, _| {
                 sigma(row) * sigma(row)
             })),
         }
+    }
+
+    /// Of rotation and position in the world.
+    pub fn pose_covariance(&self) -> Matrix6<f64> {
+        self.keyframe_covariance + self.covariance.fixed_resize(0.0)
+    }
+
+    pub fn move_world(&mut self, new_from_old: &Rigid) {
+        let (mut turn, rotation) = (Covariance::identity(), so3::matrix(&new_from_old.rotation));
+        for block in [0, 3, VELOCITY] {
+            turn.fixed_view_mut::<3, 3>(block, block).copy_from(&rotation);
+        }
+        let pose_turn: Matrix6<f64> = turn.fixed_resize(0.0);
+        self.state = self.state.moved(new_from_old);
+        self.covariance = turn * self.covariance * turn.transpose();
+        self.keyframe_covariance = pose_turn * self.keyframe_covariance * pose_turn.transpose();
     }
 
     pub fn predict(
@@ -89,9 +115,18 @@ impl Follower {
         };
         let (predicted, motion) = (self.state, LocalMotion::new(imu, &self.state));
         let (mut change, mut inliers) = (SVector::<f64, 10>::zeros(), 0);
-        for leniency in LENIENCIES {
+        let sigma = |first: usize| self.covariance.fixed_view::<3, 3>(first, first).trace().sqrt();
+        let expected_px = window.rig().camera.focal() * (sigma(0) + sigma(3) * window.nearness());
+        let narrowings =
+            ((expected_px / SHARP_PX).log(NARROWING).ceil() as i32).clamp(1, MAX_NARROWINGS);
+        for leniency in (0..=narrowings).rev().map(|power| NARROWING.powi(power)) {
             let viewpoint = Viewpoint::new(&self.state, self.lag_s, &motion, window.rig());
-            let seen = PoseEquations::new(&viewpoint, tracks, window, leniency);
+            let seen = PoseEquations::new(
+                &window.through(viewpoint, tracks.camera),
+                tracks,
+                window,
+                leniency,
+            );
             let information = prior + seen.information.fixed_resize(0.0);
             let Some(factor) = information.cholesky() else { return 0 };
             change -= factor.solve(&(prior * change + seen.gradient.fixed_resize(0.0)));

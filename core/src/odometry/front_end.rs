@@ -2,8 +2,9 @@
 
 use super::bearings::Bearings;
 use super::map_link::KeyframeImage;
-use super::{Rig, Stamp};
-use crate::geometry::{Camera, EpipolarCheck, Intrinsics, Quat, Vec2, Vec3, median};
+use super::stereo::Stereo;
+use super::{Knowledge, Rig, Stamp};
+use crate::geometry::{Camera, EpipolarCheck, Intrinsics, Quat, Vec2, Vec3, median, so3};
 use crate::inertial::{ImuHistory, seconds};
 use crate::vision::{Feature, FeatureId, Luma, Tracker};
 
@@ -27,8 +28,11 @@ const MAX_EPIPOLAR_LOSS: f64 = 0.15;
 /// What the front end learns from the estimator.
 #[derive(Clone, Copy, Debug)]
 pub struct Guidance {
-    pub rig: Rig,
+    /// By camera. A single camera answers to both.
+    pub rigs: [Rig; 2],
     pub gyroscope_bias: Vec3,
+    /// While the IMU is silent, the rate that the images last showed.
+    pub guessed_rate: Option<Vec3>,
     /// The estimator is not running yet, and wants keyframes as often as it can have them.
     pub starting: bool,
 }
@@ -54,8 +58,12 @@ impl Refocus {
 #[derive(Clone, Debug)]
 pub struct Tracks {
     pub stamp: Stamp,
+    /// The camera that is tracked in: 0, or 1 while that is silent.
+    pub camera: usize,
     /// Sorted by id.
     pub features: Vec<Feature>,
+    /// On a stereo keyframe, the features that were found in the other camera too. Sorted by id.
+    pub matches: Vec<Feature>,
     pub is_keyframe: bool,
     /// Nothing in the image has moved for a whole keyframe interval.
     pub is_still: bool,
@@ -71,7 +79,9 @@ impl Tracks {
         let (stamp, features) = (Stamp::default(), Vec::with_capacity(max_features));
         Self {
             stamp,
+            camera: 0,
             features,
+            matches: Vec::with_capacity(max_features),
             is_keyframe: false,
             is_still: false,
             brightness: 0.0,
@@ -79,6 +89,15 @@ impl Tracks {
             image_rate: None,
         }
     }
+}
+
+/// What the cameras saw at one instant.
+pub struct Exposure<'a> {
+    pub stamp: Stamp,
+    pub camera: usize,
+    pub image: Luma<'a>,
+    pub refocus: Option<Refocus>,
+    pub other_image: Option<Luma<'a>>,
 }
 
 /// The last keyframe, and what has happened since.
@@ -92,7 +111,9 @@ struct Reference {
 pub struct FrontEnd {
     tracker: Tracker,
     epipolar: EpipolarCheck,
-    previous_ns: i64,
+    stereo: Option<Stereo>,
+    /// The last frame's stamp and camera.
+    previous: (i64, usize),
     reference: Option<Reference>,
     keyframe: Bearings,
     was_still: bool,
@@ -100,11 +121,13 @@ pub struct FrontEnd {
 }
 
 impl FrontEnd {
-    pub fn new(camera: &Camera, max_features: usize) -> Self {
+    pub fn new(knowledge: &Knowledge, max_features: usize) -> Self {
+        let camera = &knowledge.rig.camera;
         Self {
             tracker: Tracker::new(camera.width, camera.height, max_features),
             epipolar: EpipolarCheck::new(max_features),
-            previous_ns: 0,
+            stereo: knowledge.second.map(|_| Stereo::new(camera, max_features)),
+            previous: (0, 0),
             reference: None,
             keyframe: Bearings::with_capacity(max_features),
             was_still: false,
@@ -132,21 +155,25 @@ impl FrontEnd {
 
     pub fn process(
         &mut self,
-        image: Luma,
-        stamp: Stamp,
-        refocus: Option<Refocus>,
+        exposure: Exposure,
         imu: &ImuHistory,
         guidance: &Guidance,
         out: &mut Tracks,
     ) {
-        let camera = &guidance.rig.camera;
-        let previous_from_current = self.turn_since_previous(stamp.ns, imu, guidance);
+        let Exposure { stamp, refocus, .. } = exposure;
+        let [rig, other] =
+            [exposure.camera, exposure.camera ^ 1].map(|camera| &guidance.rigs[camera]);
+        // When one camera takes over from the other, the tracks follow as into any next frame.
+        let (camera, before) = (&rig.camera, &guidance.rigs[self.previous.1].camera);
+        let previous_from_current = self.turn_since_previous(&exposure, imu, guidance);
         let current_from_previous = previous_from_current.inverse().to_rotation_matrix();
-        self.tracker.track(image, |pixel| {
-            camera.project(&(current_from_previous * camera.unproject(pixel)?))
+        self.tracker.track(exposure.image, |pixel| {
+            camera.project(&(current_from_previous * before.unproject(pixel)?))
         });
 
-        (out.stamp, out.brightness) = (stamp, self.tracker.brightness());
+        (out.stamp, out.camera, out.brightness) =
+            (stamp, exposure.camera, self.tracker.brightness());
+        out.matches.clear();
         self.copy_features(refocus, out);
         self.keyframe.pair_with(&out.features, camera);
         self.measure_motion(previous_from_current, camera, out);
@@ -156,6 +183,9 @@ impl FrontEnd {
             self.tracker.replenish();
             self.copy_features(refocus, out);
             self.keyframe.set(&out.features, camera);
+            if let Some((stereo, image)) = self.stereo.as_mut().zip(exposure.other_image) {
+                stereo.match_tracks(&self.tracker, image, [rig, other], &mut out.matches);
+            }
             let keyframe_from_camera = Quat::identity();
             self.reference = Some(Reference {
                 stamp_ns: stamp.ns,
@@ -168,24 +198,20 @@ impl FrontEnd {
 
     fn turn_since_previous(
         &mut self,
-        stamp_ns: i64,
+        now: &Exposure,
         imu: &ImuHistory,
         guidance: &Guidance,
     ) -> Quat {
-        let previous_ns = std::mem::replace(&mut self.previous_ns, stamp_ns);
-        let (rig, mount) = (&guidance.rig, guidance.rig.imu_from_camera.rotation);
-        match self.reference {
-            Some(_) => {
-                mount.inverse()
-                    * imu.rotation(
-                        rig.imu_time_ns(previous_ns),
-                        rig.imu_time_ns(stamp_ns),
-                        &guidance.gyroscope_bias,
-                    )
-                    * mount
-            }
-            None => Quat::identity(),
-        }
+        let (previous_ns, previous_camera) =
+            std::mem::replace(&mut self.previous, (now.stamp.ns, now.camera));
+        let [before, rig] = [previous_camera, now.camera].map(|camera| &guidance.rigs[camera]);
+        let (from_ns, to_ns) = (before.imu_time_ns(previous_ns), rig.imu_time_ns(now.stamp.ns));
+        let turn = match (&self.reference, guidance.guessed_rate) {
+            (None, _) => Quat::identity(),
+            (_, Some(rate)) => so3::exp(&(rate * seconds(to_ns - from_ns))),
+            (_, None) => imu.rotation(from_ns, to_ns, &guidance.gyroscope_bias),
+        };
+        before.imu_from_camera.rotation.inverse() * turn * rig.imu_from_camera.rotation
     }
 
     fn copy_features(&self, refocus: Option<Refocus>, out: &mut Tracks) {
@@ -244,7 +270,7 @@ impl FrontEnd {
 
     fn check_epipolar(&mut self, guidance: &Guidance) {
         let Some(reference) = &self.reference else { return };
-        let threshold_rad = EPIPOLAR_THRESHOLD_PX / guidance.rig.camera.focal();
+        let threshold_rad = EPIPOLAR_THRESHOLD_PX / guidance.rigs[0].camera.focal();
         let inliers = self.epipolar.inliers(
             self.keyframe.pairs(),
             &reference.keyframe_from_camera,

@@ -2,7 +2,7 @@
 
 use super::window::{Fit, Window};
 use super::{LimitedReason, TrackingState, Tracks};
-use crate::inertial::{NavState, seconds};
+use crate::inertial::{ImuHistory, NavState, nanoseconds, seconds};
 
 /// Fewer agreeing tracks than this do not hold a pose.
 const MIN_INLIERS: usize = 8;
@@ -13,6 +13,8 @@ const MAX_COASTING_S: f64 = 6.0;
 const LIMITED_SPEED_SIGMA: f64 = 0.25;
 const LOST_SPEED_SIGMA: f64 = 1.5;
 const LIMITED_SCALE_SIGMA: f64 = 0.25;
+/// Over less than this, the error of a distance says more about the tracks than about scale.
+const MIN_SPAN_M: f64 = 0.1;
 /// No working sensor has a larger bias (rad/s, m/s²), and nothing that carries one is faster (m/s).
 const MAX_GYROSCOPE_BIAS: f64 = 0.35;
 const MAX_ACCELEROMETER_BIAS: f64 = 2.0;
@@ -21,8 +23,13 @@ const MAX_SPEED: f64 = 70.0;
 const MAX_STILL_SPEED: f64 = 0.4;
 /// Errors this many times what the tracker expects mean that the model no longer fits.
 const MAX_NOISE_SCALE: f64 = 12.0;
-/// Keyframes in a row that may contradict the estimate before it is given up.
+/// Once tracks have disagreed, the pose is in doubt until they have agreed for this long: new
+/// tracks can fit a wrong speed for a while, by taking a wrong distance.
+const PROBATION_S: f64 = 1.0;
+/// Keyframes that may contradict a pose in doubt before it is given up.
 const MAX_STRIKES: usize = 5;
+/// A scene that seems this many times further away than before the doubt is a speed running away.
+const MAX_RECESSION: f64 = 4.0;
 /// Mean luma below which, and rate above which, a lack of tracks is put down to them.
 const DARK_LUMA: f64 = 25.0;
 const FAST_RAD_PER_S: f64 = 2.0;
@@ -33,6 +40,14 @@ pub struct Health {
     pub scale_sigma: f64,
     speed_sigma: f64,
     supported_ns: i64,
+    doubt: Option<Doubt>,
+    /// The scene's typical inverse distance when there was no doubt.
+    trusted_nearness: f64,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Doubt {
+    until_ns: i64,
     strikes: usize,
 }
 
@@ -41,7 +56,13 @@ pub struct Lost;
 
 impl Health {
     pub fn new(time_ns: i64, scale_sigma: f64) -> Self {
-        Self { scale_sigma, speed_sigma: 0.0, supported_ns: time_ns, strikes: 0 }
+        Self {
+            scale_sigma,
+            speed_sigma: 0.0,
+            supported_ns: time_ns,
+            doubt: None,
+            trusted_nearness: 0.0,
+        }
     }
 
     pub fn note_frame(&mut self, time_ns: i64, inliers: usize) -> Result<(), Lost> {
@@ -56,25 +77,38 @@ impl Health {
         window: &mut Window,
         fit: Fit,
         tracks: &Tracks,
+        imu: &ImuHistory,
     ) -> Result<(), Lost> {
         let state = window.newest().state;
         self.speed_sigma = window.velocity_sigma();
         if fit.inliers >= MIN_INLIERS {
+            if imu.is_guess() || !tracks.matches.is_empty() {
+                // Here the pose rests on the images alone, whatever is known of the velocity.
+                self.speed_sigma = 0.0;
+            }
             self.supported_ns = state.time_ns;
-            self.scale_sigma = window.scale_sigma().unwrap_or(self.scale_sigma);
+            self.scale_sigma = window.scale_sigma(MIN_SPAN_M).unwrap_or(self.scale_sigma);
         }
-        let contradicted = (fit.inliers < MIN_INLIERS && fit.outliers >= MIN_INLIERS)
+        let contradicted = (fit.outliers >= MIN_INLIERS && fit.outliers > 3 * fit.inliers)
             || window.pixel_noise().scale > MAX_NOISE_SCALE
-            || (tracks.is_still && state.velocity.norm() > MAX_STILL_SPEED);
-        self.strikes = if contradicted { self.strikes + 1 } else { self.strikes.saturating_sub(1) };
-        let sound = is_plausible(&state)
-            && self.speed_sigma < LOST_SPEED_SIGMA
-            && self.strikes < MAX_STRIKES;
+            || (tracks.is_still && state.velocity.norm() > MAX_STILL_SPEED)
+            || (self.doubt.is_some() && window.nearness() * MAX_RECESSION < self.trusted_nearness);
+        if contradicted || fit.outliers >= MIN_INLIERS.max(fit.inliers) {
+            let doubt = self.doubt.get_or_insert_default();
+            doubt.until_ns = state.time_ns + nanoseconds(PROBATION_S);
+            doubt.strikes += usize::from(contradicted);
+        }
+        self.doubt.take_if(|doubt| doubt.until_ns < state.time_ns);
+        if self.doubt.is_none() {
+            self.trusted_nearness = window.nearness();
+        }
+        let struck_out = self.doubt.is_some_and(|doubt| doubt.strikes >= MAX_STRIKES);
+        let sound = is_plausible(&state) && self.speed_sigma < LOST_SPEED_SIGMA && !struck_out;
         if sound { Ok(()) } else { Err(Lost) }
     }
 
     pub fn state(&self, time_ns: i64, tracks: &Tracks) -> TrackingState {
-        if seconds(time_ns - self.supported_ns) > GRACE_S || self.strikes > 0 {
+        if seconds(time_ns - self.supported_ns) > GRACE_S || self.doubt.is_some() {
             TrackingState::Limited(why_blind(tracks))
         } else if self.speed_sigma > LIMITED_SPEED_SIGMA || self.scale_sigma > LIMITED_SCALE_SIGMA {
             TrackingState::Limited(LimitedReason::NeedsMotion)

@@ -16,6 +16,8 @@ pub struct Knowledge {
     pub rig: Rig,
     /// Zeros are locked.
     pub rig_sigmas: RigSigmas,
+    /// The other camera of a stereo rig.
+    pub second: Option<(Rig, RigSigmas)>,
     pub bias: Bias,
     /// Of the gyroscope's bias, then the accelerometer's.
     pub bias_sigmas: [f64; 2],
@@ -26,13 +28,24 @@ impl Knowledge {
         Self {
             rig,
             rig_sigmas,
+            second: None,
             bias: Bias::default(),
             bias_sigmas: [FRESH_BIAS_SIGMAS[0], tune!(BA0, FRESH_BIAS_SIGMAS[1])],
         }
     }
 
+    /// Camera 0 or 1. A single camera answers to both.
+    pub fn rig_of(&self, camera: usize) -> Rig {
+        self.second.filter(|_| camera == 1).map_or(self.rig, |(rig, _)| rig)
+    }
+
     pub fn guidance(&self, starting: bool) -> Guidance {
-        Guidance { rig: self.rig, gyroscope_bias: self.bias.gyroscope, starting }
+        Guidance {
+            rigs: [self.rig, self.rig_of(1)],
+            guessed_rate: None,
+            gyroscope_bias: self.bias.gyroscope,
+            starting,
+        }
     }
 
     /// What `window` has added to this, right after a solve.
@@ -42,6 +55,7 @@ impl Knowledge {
             std::array::from_fn(|k| (learnt[k] * SIGMA_MARGIN).min(self.rig_sigmas[k]));
         Self {
             rig: *window.rig(),
+            second: self.second.map(|(_, sigmas)| (*window.rig_of(1), sigmas)),
             rig_sigmas,
             bias: window.newest().state.bias,
             bias_sigmas: LEARNT_BIAS_SIGMAS,

@@ -40,6 +40,15 @@ impl Rig {
         self.camera.adjust(&step.fixed_rows::<5>(7).into());
     }
 
+    /// Moves with a camera that it is fixed to and triggered with.
+    pub fn follow(&mut self, before: &Self, after: &Self) {
+        self.imu_from_camera =
+            after.imu_from_camera * before.imu_from_camera.inverse() * self.imu_from_camera;
+        self.imu_from_camera.rotation.renormalize_fast();
+        self.time_offset_s += after.time_offset_s - before.time_offset_s;
+        self.readout_s += after.readout_s - before.readout_s;
+    }
+
     /// When `pixel` is read out, from -0.5 for the sensor's first row to 0.5 for its last.
     #[inline]
     pub fn shutter_phase(&self, pixel: &Vec2) -> f64 {

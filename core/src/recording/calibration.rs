@@ -8,8 +8,18 @@ impl Calibration {
     /// The text that `otolith run --calibration` reads. Every number survives to the last bit.
     pub fn to_yaml(&self) -> String {
         // Taken apart with no `..`, so that a new field cannot be left out of the logs.
-        let Self { camera, imu } = self;
-        format!("otolith_calibration: 1\n{}{}", camera_yaml(camera), imu_yaml(imu))
+        let Self { camera, second_camera, imu } = self;
+        let second = second_camera.as_ref().map(|camera| {
+            camera_yaml(camera)
+                .lines()
+                .fold("second_camera:\n".to_owned(), |text, line| text + "  " + line + "\n")
+        });
+        format!(
+            "otolith_calibration: 1\n{}{}{}",
+            camera_yaml(camera),
+            imu_yaml(imu),
+            second.unwrap_or_default()
+        )
     }
 }
 

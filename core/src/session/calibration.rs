@@ -11,6 +11,8 @@ use crate::inertial::ImuNoise;
 pub struct Calibration {
     /// The camera.
     pub camera: CameraCalibration,
+    /// The other camera of a stereo rig: triggered with the first, with frames of the same size.
+    pub second_camera: Option<CameraCalibration>,
     /// The IMU's noise.
     pub imu: ImuNoise,
 }
@@ -33,47 +35,19 @@ impl Calibration {
             readout_s: 0.0,
             uncertainty: None,
         };
-        Self { camera, imu: ImuNoise::PHONE }
+        Self { camera, second_camera: None, imu: ImuNoise::PHONE }
     }
 
-    /// Intrinsics are not judged here: platforms report them wrongly too often to refuse them.
     pub(crate) fn validate(&self) -> Result<(), Error> {
-        let Self { camera, imu } = self;
-        let within = |values: &[f64], low: f64, high: f64| {
-            values.iter().all(|value| (low..=high).contains(value))
-        };
-        let (short, long) = (camera.width.min(camera.height), camera.width.max(camera.height));
-        require(
-            short >= 64 && long <= 8192 && long <= 4 * short,
-            "the frame size",
-            "from 64 to 8192 pixels a side, and at most 4:1",
-        )?;
-        require(
-            within(camera.lens.coefficients(), -100.0, 100.0),
-            "each distortion coefficient",
-            "between -100 and 100",
-        )?;
-        let norm =
-            camera.imu_from_camera.rotation.iter().map(|part| part * part).sum::<f64>().sqrt();
-        require(within(&[norm], 0.99, 1.01), "imu_from_camera's rotation", "a unit quaternion")?;
-        require(
-            within(&camera.imu_from_camera.translation, -10.0, 10.0),
-            "imu_from_camera's translation",
-            "within 10 m",
-        )?;
-        require(within(&[camera.time_offset_s], -0.9, 0.9), "time_offset_s", "within 0.9 s")?;
-        require(within(&[camera.readout_s], -0.1, 0.1), "readout_s", "within 0.1 s")?;
-        if let Some(u) = camera.uncertainty {
-            let sigmas = [
-                u.time_offset_s,
-                u.readout_s,
-                u.rotation_rad,
-                u.lever_arm_m,
-                u.focal_length,
-                u.principal_point,
-                u.distortion,
-            ];
-            require(within(&sigmas, 0.0, 1.0), "each uncertainty", "from 0 to 1")?;
+        let Self { camera, second_camera, imu } = self;
+        camera.validate()?;
+        if let Some(second) = second_camera {
+            second.validate()?;
+            require(
+                (second.width, second.height) == (camera.width, camera.height),
+                "the second camera's frame size",
+                "that of the first",
+            )?;
         }
         let noise = [
             imu.gyroscope_noise_density,
@@ -109,6 +83,50 @@ pub struct CameraCalibration {
     /// distortion nor a lever arm for [`Uncertainty::NOMINAL`], any other for
     /// [`Uncertainty::CALIBRATED`].
     pub uncertainty: Option<Uncertainty>,
+}
+
+impl CameraCalibration {
+    /// Intrinsics are not judged here: platforms report them wrongly too often to refuse them.
+    fn validate(&self) -> Result<(), Error> {
+        let (short, long) = (self.width.min(self.height), self.width.max(self.height));
+        require(
+            short >= 64 && long <= 8192 && long <= 4 * short,
+            "the frame size",
+            "from 64 to 8192 pixels a side, and at most 4:1",
+        )?;
+        require(
+            within(self.lens.coefficients(), -100.0, 100.0),
+            "each distortion coefficient",
+            "between -100 and 100",
+        )?;
+        let norm = self.imu_from_camera.rotation.iter().map(|part| part * part).sum::<f64>().sqrt();
+        require(within(&[norm], 0.99, 1.01), "imu_from_camera's rotation", "a unit quaternion")?;
+        require(
+            within(&self.imu_from_camera.translation, -10.0, 10.0),
+            "imu_from_camera's translation",
+            "within 10 m",
+        )?;
+        require(within(&[self.time_offset_s], -0.9, 0.9), "time_offset_s", "within 0.9 s")?;
+        require(within(&[self.readout_s], -0.1, 0.1), "readout_s", "within 0.1 s")?;
+        if let Some(u) = self.uncertainty {
+            let sigmas = [
+                u.time_offset_s,
+                u.readout_s,
+                u.rotation_rad,
+                u.lever_arm_m,
+                u.focal_length,
+                u.principal_point,
+                u.distortion,
+            ];
+            require(within(&sigmas, 0.0, 1.0), "each uncertainty", "from 0 to 1")?;
+        }
+        Ok(())
+    }
+}
+
+/// False for values that are not numbers, too.
+fn within(values: &[f64], low: f64, high: f64) -> bool {
+    values.iter().all(|value| (low..=high).contains(value))
 }
 
 /// Standard deviations of a camera's parameters. Zero locks a parameter.

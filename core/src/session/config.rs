@@ -10,6 +10,8 @@ use crate::scene::PlaneDetection;
 pub struct Config {
     /// Where the online calibration starts.
     pub calibration: Calibration,
+    /// Which sensors are used; by default all that are calibrated.
+    pub sensors: Sensors,
     /// Which threads do the work.
     pub mode: Mode,
     /// Keep a map, close loops and relocalise. `false` is odometry alone.
@@ -28,6 +30,28 @@ pub struct Config {
     pub window: WindowSize,
 }
 
+/// Which sensors are used. When one falls silent, tracking goes on with the rest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sensors {
+    /// One camera and the IMU.
+    MonoImu,
+    /// Two cameras and the IMU.
+    StereoImu,
+    /// Two cameras alone. Up is where the top of the first frame was.
+    Stereo,
+}
+
+impl Sensors {
+    pub(super) fn has_imu(self) -> bool {
+        self != Self::Stereo
+    }
+
+    pub(super) fn cameras(self) -> usize {
+        if self == Self::MonoImu { 1 } else { 2 }
+    }
+}
+
 /// Which threads do the work.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -43,6 +67,11 @@ impl Config {
     /// The defaults for these sensors, in [`Mode::Replay`].
     pub fn new(calibration: Calibration) -> Self {
         Self {
+            sensors: if calibration.second_camera.is_some() {
+                Sensors::StereoImu
+            } else {
+                Sensors::MonoImu
+            },
             calibration,
             mode: Mode::Replay,
             loops: true,
@@ -73,6 +102,11 @@ impl Config {
             (1_000_000..=1_000_000_000).contains(&self.map_budget_bytes),
             "map_budget_bytes",
             "from 1 MB to 1 GB",
+        )?;
+        require(
+            self.sensors.cameras() == 1 || self.calibration.second_camera.is_some(),
+            "calibration.second_camera",
+            "given for stereo",
         )?;
         self.calibration.validate()
     }

@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use super::live::Threads;
 use super::mapping::{self, MappingStage};
-use super::stages::{Capture, EstimationStage, Exchange, Tracked, TrackingStage, lock};
+use super::stages::{Capture, EstimationStage, Exchange, Images, Tracked, TrackingStage, lock};
 use super::{Config, Error, Mode};
 use crate::odometry::Knowledge;
-use crate::vision::Luma;
 
 pub struct Engine {
     pub exchange: Arc<Exchange>,
@@ -43,19 +42,19 @@ impl Engine {
     }
 
     /// False when the frame had to be dropped.
-    pub fn submit(&mut self, image: Luma, capture: Capture) -> bool {
+    pub fn submit(&mut self, images: Images, capture: Capture) -> bool {
         match &mut self.runner {
             Runner::Replay(stages) => {
                 let ((tracking, tracked, estimation, mapping), imu) =
                     (&mut **stages, lock(&self.exchange.imu));
-                tracking.run(image, capture, &imu, &self.exchange, tracked);
+                tracking.run(images, capture, &imu, &self.exchange, tracked);
                 estimation.run(tracked, &imu, &self.exchange);
                 if let Some(mapping) = mapping {
                     mapping.run(&self.exchange, false);
                 }
                 true
             }
-            Runner::Live(threads) => threads.submit(image, capture),
+            Runner::Live(threads) => threads.submit(images, capture),
         }
     }
 }

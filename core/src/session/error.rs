@@ -58,6 +58,11 @@ pub enum Error {
         /// The mean magnitude of recent samples.
         magnitude: f64,
     },
+    /// The accelerometer feels the opposite of the motion that the camera sees.
+    #[error(
+        "wrong accelerometer sign or unit: it must read +9.81 m/s² on the upward axis at rest, so multiply Core Motion's values by -9.81"
+    )]
+    AccelerometerSign,
     /// The gyroscope reports turns that no sensor can measure, or that the camera does not see.
     #[error("wrong gyroscope unit: it reads {rate:.1}, but rates must be in rad/s, not degrees")]
     GyroscopeUnit {

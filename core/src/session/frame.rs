@@ -27,6 +27,9 @@ pub struct Frame {
     pub orientation: Option<[f64; 4]>,
     /// The standard deviation of distances, as a share of them; `None` until they are measured.
     pub scale_sigma: Option<f64>,
+    /// Of `world_from_imu`: its rotation about the world's axes in radians, then its position in
+    /// metres. It is relative to where tracking last started, so it grows with drift.
+    pub pose_covariance: Option<[[f64; 6]; 6]>,
     /// How many times the map has corrected the pose in one step, on closing a loop or on
     /// relocalising. When this grows the pose has jumped; otherwise it moves smoothly.
     pub corrections: u64,
@@ -71,6 +74,7 @@ impl Frame {
             world_from_imu: None,
             orientation: None,
             scale_sigma: None,
+            pose_covariance: None,
             corrections: 0,
             camera: None,
             points: Vec::with_capacity(max_features),

@@ -4,7 +4,7 @@ use super::{CameraImage, Error};
 use crate::inertial::{ImuHistory, seconds};
 use crate::odometry::{FrameClock, Stamp};
 
-/// A frame further than this from all IMU data cannot be tracked.
+/// A frame further than this from all IMU data is on another clock.
 const MAX_IMU_DISTANCE_NS: i64 = 1_000_000_000;
 /// After this long with no frame, the next has nothing in common with the last.
 const MAX_FRAME_GAP_NS: i64 = 2_000_000_000;
@@ -36,8 +36,6 @@ pub struct FrameGate {
     clock: FrameClock,
     last_ns: Option<i64>,
     stale_frames: usize,
-    /// Once the clocks have agreed, a silent IMU is an outage and not a mistake.
-    clocks_agreed: bool,
     /// Goes with the next frame that is tracked.
     pub pending: Break,
 }
@@ -48,7 +46,12 @@ impl FrameGate {
         *self = Self { pending: self.pending.max(cause), ..Self::default() };
     }
 
-    pub fn admit(&mut self, image: &CameraImage, imu: &ImuHistory) -> Result<Verdict, Error> {
+    /// `imu` is `None` for a rig that has none.
+    pub fn admit(
+        &mut self,
+        image: &CameraImage,
+        imu: Option<&ImuHistory>,
+    ) -> Result<Verdict, Error> {
         let raw_ns = image.timestamp_ns;
         let gap_ns = self.last_ns.map(|last_ns| raw_ns - last_ns);
         if gap_ns.is_some_and(|gap_ns| gap_ns < MIN_FRAME_GAP_NS) {
@@ -57,16 +60,18 @@ impl FrameGate {
                 return Ok(Verdict::Stale);
             }
         }
-        let Some((first_ns, last_ns)) = imu.span_ns() else { return Ok(Verdict::NoImu) };
-        let ahead_ns = raw_ns - raw_ns.max(first_ns).min(last_ns);
-        if ahead_ns.abs() > MAX_IMU_DISTANCE_NS {
-            let mismatch = Error::ClockMismatch { frame_ahead_s: seconds(ahead_ns) };
-            return if self.clocks_agreed { Ok(Verdict::NoImu) } else { Err(mismatch) };
+        if let Some(imu) = imu.filter(|_| self.last_ns.is_none()) {
+            // Only the first frame is checked: later, a silent IMU is an outage and not a mistake.
+            let Some((first_ns, last_ns)) = imu.span_ns() else { return Ok(Verdict::NoImu) };
+            let ahead_ns = raw_ns - raw_ns.max(first_ns).min(last_ns);
+            if ahead_ns.abs() > MAX_IMU_DISTANCE_NS {
+                return Err(Error::ClockMismatch { frame_ahead_s: seconds(ahead_ns) });
+            }
         }
         if gap_ns.is_some_and(|gap_ns| !(MIN_FRAME_GAP_NS..MAX_FRAME_GAP_NS).contains(&gap_ns)) {
             self.sever(Break::Interruption);
         }
-        (self.last_ns, self.stale_frames, self.clocks_agreed) = (Some(raw_ns), 0, true);
+        (self.last_ns, self.stale_frames) = (Some(raw_ns), 0);
 
         let mut stamp = self.clock.steady(raw_ns);
         stamp.ns +=

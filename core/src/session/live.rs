@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use super::Config;
 use super::mapping::MappingStage;
-use super::stages::{Capture, EstimationStage, Exchange, Tracked, TrackingStage, lock};
+use super::stages::{Capture, EstimationStage, Exchange, Images, Tracked, TrackingStage, lock};
 use crate::inertial::ImuHistory;
 use crate::vision::Luma;
 
@@ -22,9 +22,12 @@ const TRACK_BUFFERS: usize = 4;
 /// Sensor events can trail a frame by a batch. Estimation waits for them this often, this long.
 const IMU_POLLS: usize = 10;
 const IMU_POLL_INTERVAL: Duration = Duration::from_millis(2);
+/// An IMU that is further behind has stopped, and is not waited for.
+const MAX_IMU_DELAY_NS: i64 = 100_000_000;
 
 struct Image {
-    pixels: Vec<u8>,
+    /// By camera; empty where there is no image.
+    pixels: [Vec<u8>; 2],
     capture: Capture,
 }
 
@@ -63,11 +66,14 @@ impl Threads {
         exchange: &Arc<Exchange>,
     ) -> io::Result<Self> {
         let camera = &config.calibration.camera;
+        let cameras = config.sensors.cameras();
         let (width, height) = (camera.width as usize, camera.height as usize);
-        let (images, to_track) = ring(
-            (0..IMAGE_BUFFERS)
-                .map(|_| Image { pixels: vec![0; width * height], capture: Capture::default() }),
-        );
+        let (images, to_track) = ring((0..IMAGE_BUFFERS).map(|_| Image {
+            pixels: std::array::from_fn(|camera| {
+                Vec::with_capacity(if camera < cameras { width * height } else { 0 })
+            }),
+            capture: Capture::default(),
+        }));
         let knowledge = lock(&exchange.outcome).knowledge;
         let (tracked, to_estimate) =
             ring((0..TRACK_BUFFERS).map(|_| Tracked::new(config, &knowledge)));
@@ -88,7 +94,9 @@ impl Threads {
         let tracker = Worker::spawn("otolith-tracking", exchange, move |exchange, imu| {
             let (image, mut out) = (to_track.incoming.recv().ok()?, tracked.incoming.recv().ok()?);
             imu.copy_from(&lock(&exchange.imu));
-            let luma = Luma { pixels: &image.pixels, width, height, stride: width };
+            let luma = image.pixels.each_ref().map(|pixels| {
+                (!pixels.is_empty()).then_some(Luma { pixels, width, height, stride: width })
+            });
             tracking.run(luma, image.capture, imu, exchange, &mut out);
             tracked.outgoing.send(out).ok()?;
             to_track.outgoing.send(image).ok()
@@ -97,12 +105,15 @@ impl Threads {
     }
 
     /// False when no buffer is free.
-    pub fn submit(&self, source: Luma, capture: Capture) -> bool {
+    pub fn submit(&self, sources: Images, capture: Capture) -> bool {
         let Ok(mut image) = self.images.incoming.try_recv() else { return false };
-        for (row, source_row) in
-            image.pixels.chunks_exact_mut(source.width).zip(source.pixels.chunks(source.stride))
-        {
-            row.copy_from_slice(&source_row[..source.width]);
+        for (pixels, source) in image.pixels.iter_mut().zip(sources) {
+            pixels.clear();
+            if let Some(Luma { pixels: rows, width, height, stride }) = source {
+                rows.chunks(stride)
+                    .take(height)
+                    .for_each(|row| pixels.extend_from_slice(&row[..width]));
+            }
         }
         image.capture = capture;
         self.images.outgoing.try_send(image).is_ok()
@@ -112,7 +123,10 @@ impl Threads {
 fn wait_for_imu(exchange: &Exchange, stamp_ns: i64) {
     let time_ns = lock(&exchange.outcome).knowledge.rig.imu_time_ns(stamp_ns);
     for _ in 0..IMU_POLLS {
-        if lock(&exchange.imu).span_ns().is_none_or(|(_, last_ns)| last_ns >= time_ns) {
+        if lock(&exchange.imu)
+            .span_ns()
+            .is_none_or(|(_, last_ns)| !(time_ns - MAX_IMU_DELAY_NS..time_ns).contains(&last_ns))
+        {
             return;
         }
         thread::sleep(IMU_POLL_INTERVAL);

@@ -135,9 +135,10 @@ impl MapPort {
         }
     }
 
-    /// After a frame: reports it if it is a good keyframe, which takes its image.
+    /// After a frame: reports it if it is a good keyframe of the first camera, which takes its image.
     pub fn report(&mut self, estimator: &Estimator, estimate: &Estimate, tracked: &mut Tracked) {
         if tracked.tracks.is_keyframe
+            && tracked.tracks.camera == 0
             && estimate.status == TrackingState::Tracking
             && let Some(image) = &mut tracked.image
             && let Some(mut errand) = self.idle.pop()

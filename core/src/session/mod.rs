@@ -20,7 +20,7 @@ mod stages;
 mod statistics;
 
 pub use calibration::{Calibration, CameraCalibration, Uncertainty};
-pub use config::{Config, Mode};
+pub use config::{Config, Mode, Sensors};
 pub use error::Error;
 pub use frame::{Frame, MappingStatus};
 pub use image::CameraImage;
@@ -35,7 +35,7 @@ use self::snapshot::Snapshot;
 use self::stages::{Capture, Outcome, lock};
 use crate::inertial::{Sensor, nanoseconds};
 use crate::mapping::Map;
-use crate::odometry::{Estimate, Knowledge};
+use crate::odometry::{Estimate, Knowledge, TrackingState};
 use crate::scene::Camera;
 
 /// A pose is predicted at most this far from the newest frame; further, it would be a guess.
@@ -67,7 +67,7 @@ impl Session {
         config.validate()?;
         let optics = Optics::new(&config.calibration.camera);
         Ok(Self {
-            engine: Engine::new(&config, optics.knowledge(&config.calibration.camera))?,
+            engine: Engine::new(&config, optics.knowledge(&config))?,
             snapshot: Snapshot::new(&config),
             config,
             optics,
@@ -96,7 +96,7 @@ impl Session {
         timestamp_ns: i64,
         value: [f64; 3],
     ) -> Result<(), Error> {
-        if self.is_paused {
+        if self.is_paused || !self.config.sensors.has_imu() {
             return Ok(());
         }
         let imu = &mut lock(&self.engine.exchange.imu);
@@ -114,13 +114,27 @@ impl Session {
     /// A frame that is repeated or out of order is dropped and counted, and its result in replay
     /// is [`NotAvailable`](crate::TrackingState::NotAvailable).
     pub fn push_frame(&mut self, image: &CameraImage) -> Result<&Frame, Error> {
-        let luma = image.luma_for(&self.config.calibration.camera)?;
+        self.push_frames([Some(image), None])
+    }
+
+    /// [`Self::push_frame`] for a stereo rig: both cameras' frames of one instant, or the one that
+    /// there is. The first one's stamp and metadata hold for both.
+    pub fn push_frames(&mut self, mut images: [Option<&CameraImage>; 2]) -> Result<&Frame, Error> {
+        images[self.config.sensors.cameras()..].fill(None);
+        let Some(image) = images[0].or(images[1]) else { return Ok(self.frame()) };
+        let [first, second] = images.map(|image| {
+            image.map(|image| image.luma_for(&self.config.calibration.camera)).transpose()
+        });
+        let luma = [first?, second?];
         check_stamp(image.timestamp_ns)?;
         self.snapshot.clear_changes();
         if self.is_paused {
             return Ok(self.frame());
         }
-        let verdict = self.frames.admit(image, &lock(&self.engine.exchange.imu))?;
+        let verdict = self.frames.admit(
+            image,
+            self.config.sensors.has_imu().then_some(&lock(&self.engine.exchange.imu)),
+        )?;
         let Verdict::Track(stamp) = verdict else {
             self.counts.dropped_frames += 1;
             if matches!(verdict, Verdict::NoImu) || self.config.mode == Mode::Replay {
@@ -130,7 +144,7 @@ impl Session {
         };
 
         let restart_from = self.adopt_first_intrinsics(image);
-        let refocus = self.optics.refocus(image.intrinsics);
+        let refocus = self.optics.refocus(images[0].and_then(|image| image.intrinsics));
         if self.engine.submit(
             luma,
             Capture {
@@ -159,7 +173,7 @@ impl Session {
             return None;
         }
         camera.intrinsics = image.intrinsics;
-        Some(self.optics.knowledge(camera))
+        Some(self.optics.knowledge(&self.config))
     }
 
     /// The newest result, with what has changed since the last call. Call it once for each frame
@@ -177,8 +191,12 @@ impl Session {
 
     fn refresh(&mut self) -> &Frame {
         let outcome = lock(&self.engine.exchange.outcome);
-        if let Some(estimate) = self.estimate(&outcome) {
-            self.snapshot.show(&estimate, &outcome.sight);
+        match self.estimate(&outcome) {
+            Some(Estimate { status: TrackingState::NotAvailable, state, .. }) => {
+                self.snapshot.show_nothing(state.time_ns)
+            }
+            Some(estimate) => self.snapshot.show(&estimate, &outcome.sight),
+            None => {}
         }
         self.frame()
     }
@@ -245,8 +263,14 @@ impl Session {
 
     /// The calibration as learnt so far, to pass to the next start.
     pub fn calibration(&self) -> Calibration {
-        let camera = self.optics.calibration(&lock(&self.engine.exchange.outcome).knowledge);
-        Calibration { camera, imu: self.config.calibration.imu }
+        let Knowledge { rig, rig_sigmas, second, .. } =
+            lock(&self.engine.exchange.outcome).knowledge;
+        let second_camera = second.map(|(rig, sigmas)| self.optics.calibration(&rig, &sigmas));
+        Calibration {
+            camera: self.optics.calibration(&rig, &rig_sigmas),
+            second_camera,
+            imu: self.config.calibration.imu,
+        }
     }
 
     /// Counters and timings.

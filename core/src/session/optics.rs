@@ -1,8 +1,8 @@
 //! Between the calibration of the frames that the app has and the rig of the image that is tracked.
 
-use super::{CameraCalibration, Pose, Uncertainty};
+use super::{CameraCalibration, Config, Pose, Uncertainty};
 use crate::geometry::{Camera, Intrinsics, Lens};
-use crate::odometry::{Knowledge, Refocus, Rig};
+use crate::odometry::{Knowledge, Refocus, Rig, RigSigmas};
 
 /// Frames up to 848 x 480 are tracked as they are; larger ones are scaled to about VGA's area.
 const MAX_WORKING_PIXELS: f64 = 420_000.0;
@@ -67,7 +67,14 @@ impl Optics {
     }
 
     /// Where the estimator starts.
-    pub fn knowledge(&self, given: &CameraCalibration) -> Knowledge {
+    pub fn knowledge(&self, config: &Config) -> Knowledge {
+        let (rig, sigmas) = self.rig(&config.calibration.camera);
+        let second =
+            config.calibration.second_camera.as_ref().filter(|_| config.sensors.cameras() == 2);
+        Knowledge { second: second.map(|camera| self.rig(camera)), ..Knowledge::new(rig, sigmas) }
+    }
+
+    fn rig(&self, given: &CameraCalibration) -> (Rig, RigSigmas) {
         let (width, height) = self.working;
         let intrinsics = given.intrinsics.and_then(|reported| self.credible(reported));
         let was_calibrated =
@@ -102,7 +109,7 @@ impl Optics {
             sigma.focal_length, centre, centre, distortion, distortion,
         ];
         let imu_from_camera = given.imu_from_camera.to_rigid();
-        Knowledge::new(
+        (
             Rig {
                 camera,
                 imu_from_camera,
@@ -113,11 +120,8 @@ impl Optics {
         )
     }
 
-    /// The inverse of [`Self::knowledge`]. Each group of parameters gets its largest sigma.
-    pub fn calibration(
-        &self,
-        Knowledge { rig, rig_sigmas: sigmas, .. }: &Knowledge,
-    ) -> CameraCalibration {
+    /// The inverse of [`Self::rig`]. Each group of parameters gets its largest sigma.
+    pub fn calibration(&self, rig: &Rig, sigmas: &RigSigmas) -> CameraCalibration {
         let largest = |group: &[f64]| group.iter().copied().fold(0.0, f64::max);
         let (x, y) = self.scale();
         CameraCalibration {
@@ -161,7 +165,7 @@ mod tests {
     fn starting_focal(fx: f64, cx: f64, cy: f64) -> f64 {
         let mut camera = Calibration::phone(640, 480).camera;
         camera.intrinsics = Some(Intrinsics { fx, fy: fx, cx, cy });
-        Optics::new(&camera).knowledge(&camera).rig.camera.focal()
+        Optics::new(&camera).rig(&camera).0.camera.focal()
     }
 
     #[test]
@@ -181,7 +185,8 @@ mod tests {
         camera.intrinsics = Some(Intrinsics { fx: 1500.0, fy: 1502.0, cx: 545.0, cy: 950.0 });
         let optics = Optics::new(&camera);
         assert_eq!(optics.working, (431, 766));
-        let back = optics.calibration(&optics.knowledge(&camera)).intrinsics.unwrap();
+        let (rig, sigmas) = optics.rig(&camera);
+        let back = optics.calibration(&rig, &sigmas).intrinsics.unwrap();
         assert!((back.fy - 1502.0).abs() < 1e-9 && (back.cx - 545.0).abs() < 1e-9);
     }
 }

@@ -27,6 +27,7 @@ impl Snapshot {
         (frame.timestamp_ns, frame.state) = (estimate.state.time_ns, estimate.status);
         frame.world_from_imu = estimate.has_position.then_some(pose);
         (frame.orientation, frame.scale_sigma) = (Some(pose.rotation), estimate.scale_sigma);
+        frame.pose_covariance = estimate.covariance.map(Into::into);
         frame.corrections = estimate.epoch.corrections;
         frame.camera = Some(sight.camera(estimate));
         frame.points.clone_from(&sight.points);
@@ -38,6 +39,7 @@ impl Snapshot {
         let frame = &mut self.frame;
         (frame.timestamp_ns, frame.state) = (timestamp_ns, TrackingState::NotAvailable);
         (frame.world_from_imu, frame.orientation, frame.scale_sigma) = (None, None, None);
+        frame.pose_covariance = None;
         (frame.camera, frame.ambient_intensity) = (None, None);
         frame.points.clear();
         self.refresh_anchors();

@@ -7,9 +7,11 @@ use super::frame_gate::Break;
 use super::mapping::{self, MapPort, MapStatus, SharedMap};
 use super::sight::Sight;
 use super::{Config, Error};
+use crate::geometry::Vec3;
 use crate::inertial::ImuHistory;
 use crate::odometry::{
-    Estimate, Estimator, FrontEnd, Guidance, KeyframeImage, Knowledge, Refocus, Stamp, Tracks,
+    Estimate, Estimator, Exposure, FrontEnd, Guidance, KeyframeImage, Knowledge, Refocus, Stamp,
+    StandIn, TrackingState, Tracks,
 };
 use crate::vision::{FeatureId, Luma, Resizer};
 
@@ -18,6 +20,8 @@ use crate::vision::{FeatureId, Luma, Resizer};
 const UNIT_RATIO: f64 = 15.0;
 const UNIT_MIN_RATE: f64 = 1.0;
 const UNIT_KEYFRAMES: usize = 6;
+/// Before a start, orientation rests on the IMU alone, and is given up after this long without it.
+const MAX_SILENCE_NS: i64 = 500_000_000;
 
 /// What is known of a frame besides its pixels.
 #[derive(Clone, Copy, Debug, Default)]
@@ -30,6 +34,9 @@ pub struct Capture {
     pub restart_from: Option<Knowledge>,
     pub after: Break,
 }
+
+/// The images of camera 0 and camera 1, of which there is at least one.
+pub type Images<'a> = [Option<Luma<'a>>; 2];
 
 /// What goes from tracking to estimation.
 pub struct Tracked {
@@ -118,7 +125,8 @@ impl Exchange {
 }
 
 pub struct TrackingStage {
-    resizer: Resizer,
+    /// By camera.
+    resizers: Vec<Resizer>,
     front_end: FrontEnd,
 }
 
@@ -126,19 +134,23 @@ impl TrackingStage {
     pub fn new(config: &Config, knowledge: &Knowledge) -> Self {
         let (frames, camera) = (&config.calibration.camera, &knowledge.rig.camera);
         Self {
-            resizer: Resizer::new(
-                frames.width as usize,
-                frames.height as usize,
-                camera.width,
-                camera.height,
-            ),
-            front_end: FrontEnd::new(camera, config.max_features),
+            resizers: (0..config.sensors.cameras())
+                .map(|_| {
+                    Resizer::new(
+                        frames.width as usize,
+                        frames.height as usize,
+                        camera.width,
+                        camera.height,
+                    )
+                })
+                .collect(),
+            front_end: FrontEnd::new(knowledge, config.max_features),
         }
     }
 
     pub fn run(
         &mut self,
-        image: Luma,
+        images: Images,
         capture: Capture,
         imu: &ImuHistory,
         exchange: &Exchange,
@@ -154,14 +166,23 @@ impl TrackingStage {
         if capture.after != Break::None {
             self.front_end.clear();
         }
-        self.front_end.process(
-            self.resizer.fit(image),
-            capture.stamp,
-            capture.refocus,
-            imu,
-            &guidance,
-            &mut out.tracks,
-        );
+        let mut fitted = self
+            .resizers
+            .iter_mut()
+            .zip(images)
+            .enumerate()
+            .filter_map(|(camera, (resizer, image))| Some((camera, resizer.fit(image?))));
+        if let Some((camera, image)) = fitted.next() {
+            let other_image = fitted.next().map(|(_, image)| image);
+            let exposure = Exposure {
+                stamp: capture.stamp,
+                camera,
+                image,
+                refocus: capture.refocus,
+                other_image,
+            };
+            self.front_end.process(exposure, imu, &guidance, &mut out.tracks);
+        }
         if let Some(image) = out.image.as_mut().filter(|_| out.tracks.is_keyframe) {
             self.front_end.photograph(image);
         }
@@ -172,6 +193,8 @@ impl TrackingStage {
 pub struct EstimationStage {
     estimator: Estimator,
     map: Option<MapPort>,
+    stand_in: StandIn,
+    has_imu: bool,
     outrun_keyframes: usize,
 }
 
@@ -183,7 +206,13 @@ impl EstimationStage {
             *knowledge,
             config.calibration.imu.in_motion(),
         );
-        Self { estimator, map, outrun_keyframes: 0 }
+        Self {
+            estimator,
+            map,
+            stand_in: StandIn::new(),
+            has_imu: config.sensors.has_imu(),
+            outrun_keyframes: 0,
+        }
     }
 
     pub fn run(&mut self, tracked: &mut Tracked, imu: &ImuHistory, exchange: &Exchange) {
@@ -199,7 +228,7 @@ impl EstimationStage {
             Break::Interruption => self.estimator.interrupt(),
             Break::Reset => self.estimator.reset(),
         }
-        let mut estimate = self.estimator.process(&tracked.tracks, imu);
+        let (mut estimate, guessed_rate) = self.estimate(&tracked.tracks, imu);
         if let Some(map) = &mut self.map {
             map.report(&self.estimator, &estimate, tracked);
             map.qualify(&mut estimate, &exchange.map_status());
@@ -207,7 +236,7 @@ impl EstimationStage {
         let Tracked { tracks, time, .. } = &*tracked;
         {
             let mut feedback = lock(&exchange.feedback);
-            feedback.guidance = self.estimator.guidance();
+            feedback.guidance = Guidance { guessed_rate, ..self.estimator.guidance() };
             if tracks.is_keyframe {
                 feedback.rejected.clear();
                 feedback.rejected.extend_from_slice(self.estimator.rejected());
@@ -228,11 +257,26 @@ impl EstimationStage {
         outcome.estimation_time += started.elapsed();
     }
 
+    /// Also gives the rate of turn that was guessed, if the IMU is silent.
+    fn estimate(&mut self, tracks: &Tracks, imu: &ImuHistory) -> (Estimate, Option<Vec3>) {
+        let (rig, was_running) = (self.estimator.knowledge().rig, self.estimator.is_running());
+        let time_ns = rig.imu_time_ns(tracks.stamp.ns);
+        let guessing = !self.has_imu || (was_running && !self.stand_in.is_heard(imu, time_ns));
+        let mut estimate =
+            self.estimator.process(tracks, if guessing { self.stand_in.guess(&rig) } else { imu });
+        self.stand_in.note(&estimate.state, tracks, was_running && self.estimator.is_running());
+        let is_deaf = self.has_imu
+            && imu.span_ns().is_none_or(|(_, last_ns)| time_ns - last_ns > MAX_SILENCE_NS);
+        if is_deaf && !self.estimator.is_running() {
+            (estimate.status, estimate.has_position) = (TrackingState::NotAvailable, false);
+        }
+        (estimate, guessing.then(|| self.stand_in.rate()))
+    }
+
     /// Slow turns in degrees look like fast ones in radians; only the image tells them apart.
     fn check_gyroscope_unit(&mut self, tracks: &Tracks) -> Option<Error> {
-        let image_rate = tracks
-            .image_rate
-            .filter(|_| tracks.is_keyframe && self.estimator.guidance().starting)?;
+        let image_rate =
+            tracks.image_rate.filter(|_| tracks.is_keyframe && !self.estimator.is_running())?;
         let outruns =
             tracks.gyroscope_rate > UNIT_MIN_RATE.max(UNIT_RATIO * image_rate) && !tracks.is_still;
         self.outrun_keyframes = if outruns { self.outrun_keyframes + 1 } else { 0 };

@@ -63,7 +63,7 @@ pub struct Anchor {
 /// What the patches of one or more levels say, in full-size pixels.
 #[derive(Clone, Copy)]
 pub struct Match {
-    sighting: Sighting,
+    pub sighting: Sighting,
     linear: Mat2,
     /// The variance of the blur that the frame has gained.
     blur: f32,
@@ -89,7 +89,7 @@ impl Anchor {
         (anchor, Sighting { point, variance })
     }
 
-    fn cut(frame: &Pyramid, point: Point, inherited_variance: f32) -> Self {
+    pub fn cut(frame: &Pyramid, point: Point, inherited_variance: f32) -> Self {
         let patch = |level| Patch::cut(&frame.levels[level], to_level(point, level));
         let patches = std::array::from_fn(patch);
         Self { patches, linear: Mat2::IDENTITY, trend: Mat2::ZERO, inherited_variance }

@@ -23,6 +23,7 @@ mod plane;
 mod pyramid;
 mod resize;
 mod sampling;
+mod stereo;
 #[cfg(test)]
 mod synthetic;
 #[cfg(test)]
@@ -32,6 +33,7 @@ mod tracker;
 pub use descriptor::{Describer, Descriptor, Placement};
 pub use plane::Luma;
 pub use resize::Resizer;
+pub use stereo::StereoMatcher;
 pub use tracker::Tracker;
 
 use crate::geometry::Vec2;

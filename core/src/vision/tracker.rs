@@ -139,6 +139,10 @@ impl Tracker {
         self.current.levels[0].luma()
     }
 
+    pub(super) fn pyramid(&self) -> &Pyramid {
+        &self.current
+    }
+
     /// Looks for each track that is still missing near its `guess`.
     fn seek(&mut self, top_level: usize, guess: impl Fn(&Track, &mut MissedFlow) -> Point) {
         let frames = FramePair { previous: &self.previous, current: &self.current };

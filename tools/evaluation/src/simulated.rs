@@ -8,9 +8,14 @@ use crate::comparison::Comparison;
 use crate::error::Error;
 use crate::trajectory::Trajectory;
 
-/// What a rig tells of its first camera. No phone tells its IMU's noise, so that stays typical.
+/// What a rig tells of its cameras. No phone tells its IMU's noise, so that stays typical.
 pub fn declared_calibration(rig: &Rig) -> Calibration {
-    let declared = &rig.declared[0];
+    let mut calibration = declared_alone(&rig.declared[0]);
+    calibration.second_camera = rig.declared.get(1).map(|second| declared_alone(second).camera);
+    calibration
+}
+
+fn declared_alone(declared: &simulator::Camera) -> Calibration {
     let mut calibration = Calibration::phone(declared.width, declared.height);
     let camera = &mut calibration.camera;
     let ([fx, fy], [cx, cy]) = (declared.focal_length.into(), declared.principal_point.into());
@@ -32,6 +37,11 @@ pub struct SimulatedRun<'a> {
 }
 
 impl<'a> SimulatedRun<'a> {
+    /// From stamped poses that were gathered some other way.
+    pub fn new(simulation: &'a Simulation, poses: Vec<(i64, Pose)>) -> Self {
+        Self { simulation, poses }
+    }
+
     /// Feeds the session everything, and shows each of its answers to `observe`.
     pub fn track(
         simulation: &'a Simulation,

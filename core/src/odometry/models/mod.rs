@@ -8,4 +8,4 @@ mod reprojection;
 
 pub use inertial::InertialTerm;
 pub use point::{Point, Sightline};
-pub use reprojection::{POSE_SIZE, RIG_SIZE, Viewpoint};
+pub use reprojection::{POSE_SIZE, RIG_SIZE, Reprojection, Viewpoint};

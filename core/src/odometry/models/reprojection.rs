@@ -24,12 +24,15 @@ pub struct Viewpoint {
     position: Vec3,
     /// In the IMU's frame.
     velocity: Vec3,
+    /// For a camera that rides on the one being calibrated: that one's lever arm.
+    carrier: Option<Vec3>,
 }
 
 /// Predicted minus measured pixel, and its derivatives.
 ///
 /// They take the few millimetres travelled during readout as a constant shift in the image. Were
 /// that shift tied to depth while velocity is held, the images would seem to measure scale.
+#[derive(Default)]
 pub struct Reprojection {
     pub error: Vec2,
     pub by_pose: SMatrix<f64, 2, POSE_SIZE>,
@@ -57,6 +60,19 @@ impl Viewpoint {
             camera_from_imu: so3::matrix(&rig.imu_from_camera.rotation).transpose(),
             position: state.position,
             velocity: imu_from_world * state.velocity,
+            carrier: None,
+        }
+    }
+
+    /// The same instant from a camera that follows this one, as in [`Rig::follow`]. Its
+    /// derivatives are by this camera's parameters.
+    pub fn carrying(&self, other: &Rig) -> Self {
+        Self {
+            rig: *other,
+            lag_s: self.lag_s + other.time_offset_s - self.rig.time_offset_s,
+            camera_from_imu: so3::matrix(&other.imu_from_camera.rotation).transpose(),
+            carrier: Some(self.rig.imu_from_camera.translation.vector),
+            ..self.clone()
         }
     }
 
@@ -78,6 +94,30 @@ impl Viewpoint {
         let eye =
             self.imu_from_world.tr_mul(&row.shift) + world_from_row * mount.translation.vector;
         Some((self.position + eye, direction.normalize()))
+    }
+
+    /// A point's inverse distance from the camera, in the first row of a [`Reprojection`].
+    /// Measured from the point's own origin, a belief in it would pin the camera to the world.
+    pub fn nearness(&self, point: &Point, tangents: &Matrix3x2<f64>) -> Reprojection {
+        let lever_arm = self.imu_from_world.tr_mul(&self.rig.imu_from_camera.translation.vector);
+        let (ray, nearness) =
+            (point.ray_from(&(self.position + lever_arm)), point.inverse_distance);
+        let inverse_length = 1.0 / ray.norm().max(1e-3);
+        let along = ray.transpose() * inverse_length.powi(3);
+        let by_eye = along * nearness.powi(2);
+
+        let mut seen = Reprojection {
+            error: Vec2::x() * nearness * inverse_length,
+            ..Reprojection::default()
+        };
+        seen.by_pose.fixed_view_mut::<1, 3>(0, 0).copy_from(&(-by_eye * so3::skew(&lever_arm)));
+        seen.by_pose.fixed_view_mut::<1, 3>(0, 3).copy_from(&by_eye);
+        seen.by_rig
+            .fixed_view_mut::<1, 3>(0, 4)
+            .copy_from(&(by_eye * self.imu_from_world.transpose()));
+        seen.by_point.fixed_view_mut::<1, 2>(0, 0).copy_from(&(along * tangents * -nearness));
+        seen.by_point.m13 = along.tr_dot(&point.direction);
+        seen
     }
 
     /// `None` when the point does not project.
@@ -114,9 +154,12 @@ impl Viewpoint {
 
         let mut by_rig = SMatrix::<f64, 2, RIG_SIZE>::zeros();
         by_rig.set_column(0, &(by_delay * row.phase));
-        by_rig.fixed_columns_mut::<3>(1).copy_from(&(by_row * so3::skew(&from_lens)));
+        let from_pivot = self.carrier.map_or(from_lens, |pivot| in_row - pivot * nearness);
+        by_rig.fixed_columns_mut::<3>(1).copy_from(&(by_row * so3::skew(&from_pivot)));
         by_rig.fixed_columns_mut::<3>(4).copy_from(&(by_row * -nearness));
-        by_rig.fixed_columns_mut::<5>(7).copy_from(&projection.by_intrinsics);
+        if self.carrier.is_none() {
+            by_rig.fixed_columns_mut::<5>(7).copy_from(&projection.by_intrinsics);
+        }
 
         let mut by_point = Matrix2x3::zeros();
         by_point.fixed_columns_mut::<2>(0).copy_from(&(by_world * tangents));
@@ -174,6 +217,43 @@ mod tests {
             Viewpoint::new(&state, LAG_S, &motion, &rig).error(&point, &PIXEL).unwrap().norm()
                 < 1e-5
         );
+    }
+
+    #[test]
+    fn a_carried_camera_s_jacobian_matches_a_numeric_one() {
+        let (state, motion, rig, point) = scene();
+        let beside = rigid(so3::exp(&Vec3::new(0.01, 0.03, 0.0)), Vec3::x() * 0.11);
+        let seen = |moved: Rig| {
+            let mut other = Rig { imu_from_camera: rig.imu_from_camera * beside, ..rig };
+            other.follow(&rig, &moved);
+            let viewpoint = Viewpoint::new(&state, LAG_S, &motion, &moved).carrying(&other);
+            viewpoint.linearize(&point, &point.tangents(), &PIXEL).unwrap()
+        };
+        let numeric = numeric_jacobian(|step| {
+            let mut moved = rig;
+            moved.adjust(&step);
+            seen(moved).error
+        });
+        assert!((seen(rig).by_rig - numeric).columns(1, 11).norm() < 1e-4);
+    }
+
+    #[test]
+    fn nearness_jacobians_match_numeric_ones() {
+        let (state, motion, rig, point) = scene();
+        let nearness = |state: NavState, rig: Rig, point: Point| {
+            Viewpoint::new(&state, LAG_S, &motion, &rig).nearness(&point, &point.tangents())
+        };
+        let numeric = numeric_jacobian(|step: SVector<f64, 21>| {
+            let (mut rig, mut point) = (rig, point);
+            rig.adjust(&step.fixed_rows::<RIG_SIZE>(6).into());
+            point.adjust(&step.fixed_rows::<3>(18).into());
+            nearness(state.adjusted(&step.fixed_rows::<6>(0).fixed_resize(0.0)), rig, point).error
+        });
+        let analytic = nearness(state, rig, point);
+        assert!((analytic.error.x - 0.5).abs() < 0.01);
+        assert!((analytic.by_pose.columns(0, 6) - numeric.columns(0, 6)).norm() < 1e-8);
+        assert!((analytic.by_rig - numeric.columns(6, RIG_SIZE)).norm() < 1e-8);
+        assert!((analytic.by_point - numeric.columns(18, 3)).norm() < 1e-8);
     }
 
     #[test]

@@ -29,8 +29,7 @@ impl Attitude {
         let before_ns = std::mem::replace(&mut self.time_ns, time_ns);
         let half_ns = before_ns.midpoint(time_ns);
         if !imu.covers(before_ns, before_ns)
-            || (time_ns > before_ns
-                && imu.steps(before_ns, time_ns).any(|step| step.gap_s > LEVELLING_S))
+            || imu.steps(before_ns, time_ns).any(|step| step.gap_s > LEVELLING_S)
         {
             // The IMU did not see what happened: keep the heading, and find gravity again.
             let level = Self::from_gravity(time_ns, imu);

@@ -9,7 +9,7 @@ pub use attitude::Attitude;
 use arrayvec::ArrayVec;
 
 use self::hold::Hold;
-use self::views::{StoredView, Views};
+use self::views::Views;
 use super::bearings::Bearings;
 use super::health::{is_plausible, why_blind};
 use super::init::{Initializer, OffsetSearch, View};
@@ -21,6 +21,8 @@ use crate::inertial::{Bias, GRAVITY, ImuHistory, ImuNoise, NavState, nanoseconds
 /// Fewer views, or a shorter time, never show scale.
 const MIN_VIEWS: usize = 5;
 const MIN_SPAN_S: f64 = 0.45;
+/// Nor does a path shorter than this.
+const MIN_SPAN_M: f64 = 0.008;
 /// A start is accepted when scale is known to this share, from this many agreeing tracks, with a
 /// median error within this angle.
 const MAX_SCALE_SIGMA: f64 = 0.1;
@@ -73,7 +75,7 @@ impl Startup {
         imu: &ImuHistory,
         knowledge: &mut Knowledge,
     ) -> bool {
-        let rig = knowledge.rig;
+        let rig = knowledge.rig_of(tracks.camera);
         if let Some(previous_ns) = self.previous_ns.replace(tracks.stamp.ns) {
             let pairs = self.previous.pair_with(&tracks.features, &rig.camera);
             self.search.observe(previous_ns, tracks.stamp.ns, pairs, &rig);
@@ -104,7 +106,7 @@ impl Startup {
         knowledge: &Knowledge,
     ) -> bool {
         let knowledge = self.with_searched_offset(imu, knowledge);
-        let time_ns = |view: &StoredView| knowledge.rig.imu_time_ns(view.stamp.ns);
+        let time_ns = |view: &Tracks| knowledge.rig.imu_time_ns(view.stamp.ns);
         let heard_from_ns = imu.span_ns().map_or(i64::MAX, |(first_ns, _)| first_ns);
         let stored = &self.views.all()
             [self.views.all().partition_point(|view| time_ns(view) < heard_from_ns)..];
@@ -118,18 +120,13 @@ impl Startup {
         let rest = self
             .rest
             .filter(|rest| (rest.time_ns - views[0].time_ns).abs() < nanoseconds(REST_SPAN_S));
-        let seeded =
-            self.initializer.solve(&views, imu, &knowledge.rig, &self.imu_noise, &knowledge.bias);
-        if std::env::var_os("DBG").is_some() {
-            eprintln!(
-                "try {} views span {:.2} offset {:.4} seed {:?} rest {}",
-                views.len(),
-                self.views.span_s(),
-                knowledge.rig.time_offset_s,
-                seeded.as_ref().map(|s| s[s.len() - 1].position.norm()),
-                rest.is_some()
-            );
-        }
+        let seeded = self.initializer.solve(
+            &views,
+            imu,
+            &knowledge.rig_of(stored[0].camera),
+            &self.imu_noise,
+            &knowledge.bias,
+        );
         let seeds: ArrayVec<NavState, MAX_KEYFRAMES> = match (seeded, rest) {
             (Ok(states), _) => states.iter().copied().collect(),
             (Err(_), Some(mut state)) => views
@@ -144,25 +141,32 @@ impl Startup {
 
         window.restart(&seeds[0], &knowledge);
         for (view, state) in stored.iter().zip(seeds) {
-            window.add_keyframe(view.stamp, state, &view.features, imu);
+            window.add_keyframe(state, view, imu);
         }
         window.converge(imu).is_ok_and(|error_px| {
-            if std::env::var_os("DBG").is_some() {
-                eprintln!(
-                    "   err {error_px:.3} scale sigma {:?} noise {:.2} dist {:.3} off {:.4}",
-                    window.scale_sigma(),
-                    window.pixel_noise().scale,
-                    window.newest().state.position.norm(),
-                    window.rig().time_offset_s
-                );
-            }
             error_px < MAX_ERROR_RAD * knowledge.rig.camera.focal()
                 && window
-                    .scale_sigma()
+                    .scale_sigma(MIN_SPAN_M)
                     .is_some_and(|sigma| sigma < tune!(SCALESIG, MAX_SCALE_SIGMA))
                 && is_plausible(&window.newest().state)
                 && window.reject_outliers().inliers >= MIN_INLIERS
         })
+    }
+
+    /// Two cameras measure distance at once. Velocity and gravity follow from the next keyframes.
+    pub fn try_stereo_start(
+        window: &mut Window,
+        state: NavState,
+        tracks: &Tracks,
+        imu: &ImuHistory,
+        knowledge: &Knowledge,
+    ) -> bool {
+        if tracks.matches.len() < MIN_INLIERS {
+            return false;
+        }
+        window.restart(&state, knowledge);
+        window.add_keyframe(state, tracks, imu);
+        window.converge(imu).is_ok() && window.reject_outliers().inliers >= MIN_INLIERS
     }
 
     pub fn reason(&self, tracks: &Tracks) -> LimitedReason {

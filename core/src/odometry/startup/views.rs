@@ -1,7 +1,7 @@
 //! The keyframes gathered for a start.
 
 use crate::inertial::seconds;
-use crate::odometry::{Stamp, Tracks};
+use crate::odometry::Tracks;
 use crate::vision::Feature;
 
 /// Over longer than this, unknown biases spoil the IMU's word.
@@ -9,25 +9,19 @@ const MAX_SPAN_S: f64 = 2.6;
 /// A view that shares fewer tracks with the next is cut off from it.
 const MIN_SHARED_TRACKS: usize = 8;
 
-pub struct StoredView {
-    pub stamp: Stamp,
-    pub features: Vec<Feature>,
-}
-
 pub struct Views {
     /// The first `count` are in use, oldest first; the rest keep their buffers.
-    slots: Vec<StoredView>,
+    slots: Vec<Tracks>,
     count: usize,
 }
 
 impl Views {
     pub fn new(max_views: usize, max_features: usize) -> Self {
-        let slot =
-            |_| StoredView { stamp: Stamp::default(), features: Vec::with_capacity(max_features) };
+        let slot = |_| Tracks::with_capacity(max_features);
         Self { slots: (0..max_views).map(slot).collect(), count: 0 }
     }
 
-    pub fn all(&self) -> &[StoredView] {
+    pub fn all(&self) -> &[Tracks] {
         &self.slots[..self.count]
     }
 
@@ -47,11 +41,10 @@ impl Views {
 
     /// When full, the views are thinned rather than cut short: slow motion needs the time.
     pub fn push(&mut self, tracks: &Tracks) {
-        if self
-            .all()
-            .last()
-            .is_some_and(|last| shared(&last.features, &tracks.features) < MIN_SHARED_TRACKS)
-        {
+        if self.all().last().is_some_and(|last| {
+            last.camera != tracks.camera
+                || shared(&last.features, &tracks.features) < MIN_SHARED_TRACKS
+        }) {
             self.clear();
         }
         while self.count > 0 && seconds(tracks.stamp.ns - self.slots[0].stamp.ns) > MAX_SPAN_S {
@@ -67,7 +60,7 @@ impl Views {
             self.remove((1..self.count - 1).filter(well_linked).min_by_key(gap_left).unwrap_or(0));
         }
         let slot = &mut self.slots[self.count];
-        slot.stamp = tracks.stamp;
+        (slot.stamp, slot.camera) = (tracks.stamp, tracks.camera);
         slot.features.clone_from(&tracks.features);
         self.count += 1;
     }

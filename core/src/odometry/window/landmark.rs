@@ -17,8 +17,18 @@ const TRIANGULATION_ITERATIONS: usize = 2;
 pub struct Observation {
     /// An index into the window.
     pub keyframe: usize,
+    pub camera: u8,
+    /// Found by matching the other camera's track, not by tracking.
+    pub is_match: bool,
     pub pixel: Vec2,
     pub sigma_px: f64,
+}
+
+impl Observation {
+    #[inline(always)]
+    pub fn viewpoint<'a>(&self, viewpoints: &'a [[Viewpoint; 2]]) -> &'a Viewpoint {
+        &viewpoints[self.keyframe][usize::from(self.camera)]
+    }
 }
 
 /// A view from a keyframe whose pose is no longer estimated.
@@ -34,13 +44,14 @@ pub struct Landmark {
     pub id: FeatureId,
     pub point: Point,
     /// Oldest first.
-    pub observations: ArrayVec<Observation, MAX_KEYFRAMES>,
+    pub observations: ArrayVec<Observation, { 2 * MAX_KEYFRAMES }>,
     pub fixed_views: ArrayVec<FixedView, MAX_SIGHTLINES>,
-    /// Where the inverse distance is held while the images do not tell it. With no baseline that
-    /// keeps the camera from drifting; once it is measured, the guess follows the estimate.
+    /// Where the inverse distance is held while the images do not tell it: its last measured value,
+    /// or the scene's typical one. With no baseline, that keeps the camera from drifting.
     pub guess: f64,
     /// Of the inverse distance, for given poses.
     pub variance: f64,
+    /// Its depth has been measured, now or earlier.
     pub resolved: bool,
 }
 
@@ -60,38 +71,44 @@ impl Landmark {
     }
 
     pub fn seen_in(&self, keyframe: usize) -> Option<&Observation> {
-        self.observations.iter().rev().find(|observation| observation.keyframe == keyframe)
+        self.observations.iter().rev().find(|seen| seen.keyframe == keyframe && !seen.is_match)
     }
 
-    /// The normal equations of the guess alone, which is trusted to `spread`.
-    pub fn guess_equations(&self, spread: f64) -> (Mat3, Vec3) {
-        let information = Vec3::z() / (spread * spread);
-        (
-            Mat3::from_diagonal(&information),
-            information * (self.point.inverse_distance - self.guess),
-        )
+    /// Whether the observations in the window tell the depth, so that the guess, which is trusted
+    /// to `spread`, is not needed. Guesses kept beyond need would add up to a belief about scale.
+    pub fn is_measured(&self, spread: f64) -> bool {
+        self.variance * RESOLVING_GAIN * RESOLVING_GAIN < spread * spread
     }
 
-    /// Records how well the last solve knew the depth.
-    pub fn set_variance(&mut self, variance: f64, spread: f64) {
-        self.variance = variance;
-        self.resolved |= variance.sqrt() * RESOLVING_GAIN < spread;
+    /// Takes a solve's step, and notes how well it knew the depth.
+    pub fn update(&mut self, step: &Vec3, variance: f64, spread: f64) {
+        // With the baseline gone, a step made without the guess's hold is only noise.
+        let is_adrift = self.is_measured(spread) && variance > spread * spread;
+        self.point.adjust(&if is_adrift { Vec3::zeros() } else { *step });
+        self.variance = variance.min(spread * spread);
+        if self.is_measured(spread) {
+            (self.resolved, self.guess) = (true, self.point.inverse_distance);
+        }
     }
 
     /// Fits the point to its observations with the poses held, so that a solve starts near its end.
-    pub fn triangulate(&mut self, viewpoints: &[Viewpoint], noise_scale: f64, spread: f64) {
+    pub fn triangulate(&mut self, viewpoints: &[[Viewpoint; 2]], noise_scale: f64, spread: f64) {
         for _ in 0..TRIANGULATION_ITERATIONS {
-            let (mut information, mut gradient) = self.guess_equations(spread);
+            let pull = Vec3::z() / (spread * spread);
+            let mut information = Mat3::from_diagonal(&pull);
+            let mut gradient = pull * (self.point.inverse_distance - self.guess);
             let tangents = self.point.tangents();
-            for Observation { keyframe, pixel, sigma_px } in &self.observations {
-                if let Some(seen) = viewpoints[*keyframe].linearize(&self.point, &tangents, pixel) {
+            for observation @ Observation { pixel, sigma_px, .. } in &self.observations {
+                if let Some(seen) =
+                    observation.viewpoint(viewpoints).linearize(&self.point, &tangents, pixel)
+                {
                     let weighted = seen.by_point.transpose() / (sigma_px * noise_scale).powi(2);
                     information += weighted * seen.by_point;
                     gradient += weighted * seen.error;
                 }
             }
             if let Some(covariance) = information.try_inverse() {
-                self.point.adjust(&(covariance * -gradient));
+                self.update(&(covariance * -gradient), covariance.m33, spread);
             }
         }
     }

@@ -23,7 +23,7 @@ use self::quadratic::Quadratic;
 use self::schur::Schur;
 use super::models::{Point, Sightline, Viewpoint};
 use super::robust::PixelNoise;
-use super::{Knowledge, Rig, RigSigmas, Stamp};
+use super::{Knowledge, Rig, RigSigmas, Tracks};
 use crate::geometry::{Rigid, Vec3};
 use crate::inertial::{ImuHistory, ImuNoise, NavState};
 use crate::vision::{Feature, FeatureId};
@@ -35,6 +35,9 @@ pub const LANDMARKS_PER_FEATURE: usize = 6;
 const FIRST_NEARNESS: f64 = 0.4;
 /// The origin and the heading are ours to choose; these hold the first keyframe to the choice.
 const GAUGE_SIGMA: f64 = 1e-3;
+/// How wrong a seed may be, in rad and m/s. A stereo start has only one frame to go by.
+const FIRST_TILT_SIGMA: f64 = 0.2;
+const FIRST_SPEED_SIGMA: f64 = 5.0;
 /// No track is better than this, whatever the tracker says: lens models are not.
 const SIGMA_FLOOR_PX: f64 = 0.05;
 
@@ -64,6 +67,8 @@ pub struct Window {
     layout: Layout,
     imu_noise: ImuNoise,
     rig: Rig,
+    /// The other camera of a stereo rig, which keeps its own optics and its place beside the first.
+    second: Rig,
     /// What the rig was known to when this window started. Zeros are locked.
     rig_sigmas: RigSigmas,
     /// Oldest first.
@@ -77,7 +82,7 @@ pub struct Window {
     /// Tracks that the last solve found wrong, sorted.
     rejected: Vec<FeatureId>,
 
-    viewpoints: Vec<Viewpoint>,
+    viewpoints: Vec<[Viewpoint; 2]>,
     /// After a solve, the Cholesky factor of its last linearisation.
     system: Quadratic,
     schur: Schur,
@@ -94,6 +99,7 @@ impl Window {
             layout,
             imu_noise,
             rig,
+            second: rig,
             rig_sigmas: RigSigmas::default(),
             keyframes: Vec::with_capacity(size.keyframes),
             landmarks: Vec::with_capacity(max_landmarks),
@@ -105,13 +111,14 @@ impl Window {
             system: Quadratic::new(layout.error()),
             schur: Schur::new(layout, max_landmarks),
             step: vec![0.0; layout.error()],
-            scratch: Vec::with_capacity(max_landmarks * size.keyframes),
+            scratch: Vec::with_capacity(max_landmarks * size.keyframes * 2),
         }
     }
 
     /// Empties the window. The next keyframe added will be `first`, which fixes the world frame.
     pub fn restart(&mut self, first: &NavState, knowledge: &Knowledge) {
-        let Knowledge { rig, rig_sigmas, bias, bias_sigmas } = *knowledge;
+        let Knowledge { rig, rig_sigmas, bias, bias_sigmas, .. } = *knowledge;
+        (self.second, self.pixel_noise) = (knowledge.rig_of(1), PixelNoise { scale: 1.0 });
         (self.rig, self.rig_sigmas, self.nearness) = (rig, rig_sigmas, FIRST_NEARNESS);
         self.keyframes.clear();
         self.landmarks.clear();
@@ -124,7 +131,9 @@ impl Window {
         }
         let gyroscope = first.bias.gyroscope - bias.gyroscope;
         let accelerometer = first.bias.accelerometer - bias.accelerometer;
+        (0..2).for_each(|axis| prior.add_belief(layout.pose(0) + axis, 0.0, FIRST_TILT_SIGMA));
         for axis in 0..3 {
+            prior.add_belief(layout.motion(0) + axis, 0.0, FIRST_SPEED_SIGMA);
             prior.add_belief(layout.motion(0) + 3 + axis, gyroscope[axis], bias_sigmas[0]);
             prior.add_belief(layout.motion(0) + 6 + axis, accelerometer[axis], bias_sigmas[1]);
         }
@@ -135,40 +144,49 @@ impl Window {
     }
 
     /// Appends a keyframe at `state`, and its observations. There must be room: see [`Self::slide`].
-    pub fn add_keyframe(
-        &mut self,
-        stamp: Stamp,
-        state: NavState,
-        features: &[Feature],
-        imu: &ImuHistory,
-    ) {
-        let mut keyframe = Keyframe::new(stamp, state, &self.rig);
+    pub fn add_keyframe(&mut self, state: NavState, tracks: &Tracks, imu: &ImuHistory) {
+        let mut keyframe = Keyframe::new(tracks.stamp, state, &self.rig);
         keyframe.integrate(
             self.keyframes.last().map(|last| last.state.time_ns),
             imu,
             &self.imu_noise,
         );
-        let (index, viewpoint) = (self.keyframes.len(), keyframe.viewpoint(&self.rig));
+        let (index, viewpoint) =
+            (self.keyframes.len(), self.through(keyframe.viewpoint(&self.rig), tracks.camera));
         self.keyframes.push(keyframe);
 
-        for &Feature { id, pixel, sigma_px } in features {
-            let place = match self.landmarks.binary_search_by_key(&id, |landmark| landmark.id) {
+        let observation = |feature: &Feature, is_match: bool| Observation {
+            keyframe: index,
+            camera: tracks.camera as u8 ^ u8::from(is_match),
+            is_match,
+            pixel: feature.pixel,
+            sigma_px: Self::floored(feature.sigma_px),
+        };
+        for feature in &tracks.features {
+            let place = match self.place_of(feature.id) {
                 Ok(place) => place,
                 Err(_) if self.landmarks.len() == self.landmarks.capacity() => continue,
                 Err(place) => {
-                    let Some((origin, direction)) = viewpoint.ray(&pixel) else { continue };
+                    let Some((origin, direction)) = viewpoint.ray(&feature.pixel) else { continue };
                     let point = Point { origin, direction, inverse_distance: self.nearness };
-                    self.landmarks.insert(place, Landmark::new(id, point));
+                    self.landmarks.insert(place, Landmark::new(feature.id, point));
                     place
                 }
             };
-            let sigma_px = Self::floored(sigma_px);
-            self.landmarks[place].observations.push(Observation {
-                keyframe: index,
-                pixel,
-                sigma_px,
-            });
+            self.landmarks[place].observations.push(observation(feature, false));
+            if let Ok(found) = tracks.matches.binary_search_by_key(&feature.id, |found| found.id) {
+                self.landmarks[place].observations.push(observation(&tracks.matches[found], true));
+            }
         }
+    }
+
+    /// Turns a viewpoint of the first camera into that of camera 0 or 1.
+    pub fn through(&self, first: Viewpoint, camera: usize) -> Viewpoint {
+        if camera == 0 { first } else { first.carrying(&self.second) }
+    }
+
+    fn place_of(&self, id: FeatureId) -> Result<usize, usize> {
+        self.landmarks.binary_search_by_key(&id, |landmark| landmark.id)
     }
 
     pub fn floored(sigma_px: f64) -> f64 {
@@ -177,7 +195,7 @@ impl Window {
 
     /// Ties a landmark to where an old keyframe of the map saw it. False if that cannot be done.
     pub fn add_sightline(&mut self, id: FeatureId, sightline: Sightline) -> bool {
-        let place = self.landmarks.binary_search_by_key(&id, |landmark| landmark.id);
+        let place = self.place_of(id);
         let view = FixedView { sightline, slides_left: None };
         place.is_ok_and(|place| self.landmarks[place].fixed_views.try_push(view).is_ok())
     }
@@ -200,6 +218,10 @@ impl Window {
         &self.rig
     }
 
+    pub fn rig_of(&self, camera: usize) -> &Rig {
+        if camera == 0 { &self.rig } else { &self.second }
+    }
+
     pub fn keyframes(&self) -> &[Keyframe] {
         &self.keyframes
     }
@@ -215,8 +237,11 @@ impl Window {
     }
 
     pub fn landmark(&self, id: FeatureId) -> Option<&Landmark> {
-        let place = self.landmarks.binary_search_by_key(&id, |landmark| landmark.id).ok()?;
-        Some(&self.landmarks[place])
+        Some(&self.landmarks[self.place_of(id).ok()?])
+    }
+
+    pub fn nearness(&self) -> f64 {
+        self.nearness
     }
 
     pub fn pixel_noise(&self) -> PixelNoise {
@@ -235,6 +260,10 @@ impl Window {
 
     fn prepare_viewpoints(&mut self) {
         self.viewpoints.clear();
-        self.viewpoints.extend(self.keyframes.iter().map(|keyframe| keyframe.viewpoint(&self.rig)));
+        self.viewpoints.extend(self.keyframes.iter().map(|keyframe| {
+            let first = keyframe.viewpoint(&self.rig);
+            let second = first.carrying(&self.second);
+            [first, second]
+        }));
     }
 }

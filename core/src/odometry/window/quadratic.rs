@@ -10,12 +10,17 @@ use nalgebra::SMatrix;
 /// The kernel works on whole vectors, so rows and its inputs end in this many spare zeros.
 pub const PADDING: usize = 4;
 
+/// The most variables whose joint covariance can be asked for.
+const MAX_COVARIANCE: usize = 16;
+
 pub struct Quadratic {
     /// The number of variables, which is also the index of the gradient's column.
     size: usize,
     stride: usize,
     entries: Vec<f64>,
     column: Vec<f64>,
+    /// Room for the columns that a covariance is made from.
+    solved: Vec<f64>,
     level: Level,
 }
 
@@ -55,6 +60,7 @@ impl Quadratic {
             stride,
             entries: vec![0.0; (size + 1) * stride],
             column: vec![0.0; stride],
+            solved: vec![0.0; MAX_COVARIANCE * size],
             level: Level::new(),
         }
     }
@@ -192,18 +198,35 @@ impl Quadratic {
 
     /// After [`Self::minimize`]: the variance of a weighted sum of variables.
     pub fn variance(&mut self, weights: impl IntoIterator<Item = (usize, f64)>) -> f64 {
+        self.whiten(weights);
+        self.column[..self.size].iter().map(|entry| entry * entry).sum()
+    }
+
+    /// After [`Self::minimize`]: the joint covariance of some variables.
+    pub fn covariance<const N: usize>(&mut self, variables: [usize; N]) -> SMatrix<f64, N, N> {
+        const { assert!(N <= MAX_COVARIANCE) };
+        for (index, variable) in variables.into_iter().enumerate() {
+            self.whiten([(variable, 1.0)]);
+            self.solved[index * self.size..][..self.size]
+                .copy_from_slice(&self.column[..self.size]);
+        }
+        let first = variables.into_iter().min().unwrap_or(0);
+        let solved = |index: usize| &self.solved[index * self.size..][first..self.size];
+        SMatrix::from_fn(|a, b| solved(a).iter().zip(solved(b)).map(|(a, b)| a * b).sum())
+    }
+
+    /// Leaves in `column` the vector whose squared length is the weighted sum's variance.
+    fn whiten(&mut self, weights: impl IntoIterator<Item = (usize, f64)>) {
         self.column.fill(0.0);
         weights.into_iter().for_each(|(variable, weight)| self.column[variable] += weight);
-        let mut variance = 0.0;
         for (index, row) in self.entries.chunks_exact(self.stride).enumerate().take(self.size) {
-            if self.column[index] != 0.0 && row[index] > 0.0 {
-                let solved = self.column[index] / row[index];
+            if self.column[index] != 0.0 {
+                let solved = if row[index] > 0.0 { self.column[index] / row[index] } else { 0.0 };
                 let later = self.column[index..].iter_mut().zip(&row[index..]);
                 later.for_each(|(remainder, entry)| *remainder -= solved * entry);
-                variance += solved * solved;
+                self.column[index] = solved;
             }
         }
-        variance
     }
 }
 
@@ -237,6 +260,7 @@ mod tests {
         assert!((step - expected).norm() < 1e-10);
         let difference = covariance[(2, 2)] + covariance[(9, 9)] - 2.0 * covariance[(2, 9)];
         assert!((form.variance([(2, 1.0), (9, -1.0)]) - difference).abs() < 1e-10);
+        assert!((form.covariance([3, 4, 5]) - covariance.fixed_view::<3, 3>(3, 3)).norm() < 1e-10);
     }
 
     #[test]

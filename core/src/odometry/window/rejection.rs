@@ -44,7 +44,7 @@ impl Window {
             }
             let live = landmark.seen_in(newest).is_some();
             let first_wrong = landmark.observations.iter().position(|seen| {
-                let error = self.viewpoints[seen.keyframe].error(point, &seen.pixel);
+                let error = seen.viewpoint(&self.viewpoints).error(point, &seen.pixel);
                 let error_px = error.map_or(f64::INFINITY, |error| error.norm());
                 if views > 2 {
                     self.scratch.push(error_px / seen.sigma_px * unfitted(views));
@@ -53,7 +53,11 @@ impl Window {
                     > (tune!(OUTSIG, OUTLIER_SIGMAS) * self.pixel_noise.scale * seen.sigma_px)
                         .clamp(tune!(OUTPX, OUTLIER_PX), GROSS_PX)
             });
-            if let Some(first_wrong) = first_wrong {
+            if let Some(wrong) = first_wrong.filter(|&wrong| landmark.observations[wrong].is_match)
+            {
+                // The track itself may be good.
+                landmark.observations.remove(wrong);
+            } else if let Some(first_wrong) = first_wrong {
                 landmark.observations.truncate(first_wrong);
                 self.rejected.extend(live.then_some(landmark.id));
             }
@@ -78,8 +82,10 @@ impl Window {
             for landmark in self.landmarks.iter().filter(|landmark| landmark.observations.len() > 2)
             {
                 self.scratch.extend(landmark.observations.iter().filter_map(|seen| {
-                    let error_px =
-                        self.viewpoints[seen.keyframe].error(&landmark.point, &seen.pixel)?.norm();
+                    let error_px = seen
+                        .viewpoint(&self.viewpoints)
+                        .error(&landmark.point, &seen.pixel)?
+                        .norm();
                     Some(
                         error_px * unfitted(landmark.observations.len())
                             / if in_sigmas { seen.sigma_px } else { 1.0 },

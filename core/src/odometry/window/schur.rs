@@ -9,7 +9,7 @@ use super::landmark::{Landmark, Observation};
 use super::layout::Layout;
 use super::quadratic::{PADDING, Quadratic, add_products};
 use crate::geometry::{Mat3, Vec3};
-use crate::odometry::models::{POSE_SIZE, RIG_SIZE, Viewpoint};
+use crate::odometry::models::{POSE_SIZE, RIG_SIZE, Reprojection, Viewpoint};
 use crate::odometry::robust::{PixelNoise, cauchy};
 
 /// The columns that all observations share: the rig's, then the error.
@@ -31,7 +31,8 @@ struct Eliminated {
     landmark: usize,
     first_variable: usize,
     variables: usize,
-    /// The inverse of the lower Cholesky factor of its information.
+    information: Mat3,
+    /// The inverse of the lower Cholesky factor of that.
     whitening: Mat3,
     by_poses: [Vec<f64>; 3],
     by_shared: [[f64; SHARED + PADDING]; 3],
@@ -48,7 +49,7 @@ pub struct Schur {
 
 /// What all landmarks of one linearisation share.
 pub struct Scene<'a> {
-    pub viewpoints: &'a [Viewpoint],
+    pub viewpoints: &'a [[Viewpoint; 2]],
     pub noise: PixelNoise,
     /// How far an inverse distance may be from its guess.
     pub spread: f64,
@@ -60,6 +61,7 @@ impl Schur {
             landmark: 0,
             first_variable: 0,
             variables: 0,
+            information: Mat3::zeros(),
             whitening: Mat3::zeros(),
             by_poses: std::array::from_fn(|_| vec![0.0; layout.keyframes * POSE_SIZE + PADDING]),
             by_shared: [[0.0; SHARED + PADDING]; 3],
@@ -128,71 +130,47 @@ impl Schur {
             return 0.0;
         }
 
-        let (mut information, mut gradient) = landmark.guess_equations(scene.spread);
-        let mut cost = gradient.z * gradient.z / information.m33;
+        let out = &mut self.eliminated[self.count];
+        out.begin(
+            self.layout.pose(first.keyframe),
+            (last.keyframe + 1 - first.keyframe) * POSE_SIZE,
+        );
+        let (tangents, mut cost) = (landmark.point.tangents(), 0.0);
+        for observation @ &Observation { keyframe, ref pixel, sigma_px, .. } in observations {
+            let seen = observation.viewpoint(scene.viewpoints).linearize(
+                &landmark.point,
+                &tangents,
+                pixel,
+            );
+            let (loss, weight) = scene.noise.weigh(
+                seen.as_ref().map_or(f64::INFINITY, |seen| seen.error.norm_squared()),
+                sigma_px,
+            );
+            if let Some(seen) = seen {
+                out.add(simd, &seen, weight, keyframe - first.keyframe, &mut self.blocks[keyframe]);
+            }
+            cost += loss;
+        }
         for (error, by_point) in
             fixed_views.filter_map(|view| view.sightline.linearize(&landmark.point))
         {
             let (loss, weight) = cauchy(error.norm_squared());
-            information += by_point.tr_mul(&by_point) * weight;
-            gradient += by_point.tr_mul(&error) * weight;
+            out.information += by_point.tr_mul(&by_point) * weight;
+            (0..3).for_each(|axis| {
+                out.by_shared[axis][RIG_SIZE] += by_point.column(axis).dot(&error) * weight
+            });
             cost += loss;
         }
-
-        let out = &mut self.eliminated[self.count];
-        out.first_variable = self.layout.pose(first.keyframe);
-        out.variables = (last.keyframe + 1 - first.keyframe) * POSE_SIZE;
-        for axis in 0..3 {
-            out.by_poses[axis][..out.variables + PADDING].fill(0.0);
-            out.by_shared[axis] = [0.0; SHARED + PADDING];
-            out.by_shared[axis][RIG_SIZE] = gradient[axis];
-        }
-        let tangents = landmark.point.tangents();
-        for &Observation { keyframe, ref pixel, sigma_px } in observations {
-            let Some(seen) =
-                scene.viewpoints[keyframe].linearize(&landmark.point, &tangents, pixel)
-            else {
-                cost += scene.noise.weigh(f64::INFINITY, sigma_px).0;
-                continue;
-            };
-            let (loss, weight) = scene.noise.weigh(seen.error.norm_squared(), sigma_px);
-            cost += loss;
-            let mut rows = [[0.0; ROW + PADDING]; 2];
-            for (axis, row) in rows.iter_mut().enumerate() {
-                (0..POSE_SIZE).for_each(|k| row[k] = seen.by_pose[(axis, k)]);
-                (0..RIG_SIZE).for_each(|k| row[POSE_SIZE + k] = seen.by_rig[(axis, k)]);
-                row[ROW - 1] = seen.error[axis];
-            }
-            let [u, v] = &rows;
-            for (k, sum) in self.blocks[keyframe].iter_mut().enumerate() {
-                let from = k / 4 * 4;
-                add_products(
-                    simd,
-                    &mut sum[from..],
-                    ROW - from,
-                    [u[k] * weight, v[k] * weight],
-                    [&u[from..], &v[from..]],
-                );
-            }
-            let weighted = seen.by_point * weight;
-            information += weighted.tr_mul(&seen.by_point);
-            let offset = (keyframe - first.keyframe) * POSE_SIZE;
-            for axis in 0..3 {
-                let gains = [weighted[(0, axis)], weighted[(1, axis)]];
-                let own = &mut out.by_poses[axis][offset..offset + POSE_SIZE];
-                (0..POSE_SIZE).for_each(|k| own[k] = gains[0] * u[k] + gains[1] * v[k]);
-                add_products(
-                    simd,
-                    &mut out.by_shared[axis],
-                    SHARED,
-                    gains,
-                    [&u[POSE_SIZE..], &v[POSE_SIZE..]],
-                );
-            }
+        if !landmark.is_measured(scene.spread) {
+            let mut guessed =
+                scene.viewpoints[first.keyframe][0].nearness(&landmark.point, &tangents);
+            guessed.error.x -= landmark.guess;
+            out.add(simd, &guessed, scene.spread.powi(-2), 0, &mut self.blocks[first.keyframe]);
+            cost += (guessed.error.x / scene.spread).powi(2);
         }
 
         // The floor gives a point that no view could project a direction all the same.
-        let factor = (information + Mat3::identity() * 1e-6).cholesky();
+        let factor = (out.information + Mat3::identity() * 1e-6).cholesky();
         if let Some(whitening) = factor.and_then(|factor| factor.l().try_inverse()) {
             out.whiten(whitening);
             out.subtract_from(simd, system, self.layout.rig());
@@ -221,6 +199,57 @@ impl Schur {
 }
 
 impl Eliminated {
+    #[inline(always)]
+    fn begin(&mut self, first_variable: usize, variables: usize) {
+        (self.first_variable, self.variables, self.information) =
+            (first_variable, variables, Mat3::zeros());
+        self.by_poses.iter_mut().for_each(|row| row[..variables + PADDING].fill(0.0));
+        self.by_shared = [[0.0; SHARED + PADDING]; 3];
+    }
+
+    /// Adds a measurement from the `nth` keyframe of the landmark's span, whose sum is `block`.
+    #[inline(always)]
+    fn add<S: Simd>(
+        &mut self,
+        simd: S,
+        seen: &Reprojection,
+        weight: f64,
+        nth: usize,
+        block: &mut [[f64; ROW]; ROW],
+    ) {
+        let mut rows = [[0.0; ROW + PADDING]; 2];
+        for (axis, row) in rows.iter_mut().enumerate() {
+            (0..POSE_SIZE).for_each(|k| row[k] = seen.by_pose[(axis, k)]);
+            (0..RIG_SIZE).for_each(|k| row[POSE_SIZE + k] = seen.by_rig[(axis, k)]);
+            row[ROW - 1] = seen.error[axis];
+        }
+        let [u, v] = &rows;
+        for (k, sum) in block.iter_mut().enumerate() {
+            let from = k / 4 * 4;
+            add_products(
+                simd,
+                &mut sum[from..],
+                ROW - from,
+                [u[k] * weight, v[k] * weight],
+                [&u[from..], &v[from..]],
+            );
+        }
+        let weighted = seen.by_point * weight;
+        self.information += weighted.tr_mul(&seen.by_point);
+        for axis in 0..3 {
+            let gains = [weighted[(0, axis)], weighted[(1, axis)]];
+            let own = &mut self.by_poses[axis][nth * POSE_SIZE..][..POSE_SIZE];
+            (0..POSE_SIZE).for_each(|k| own[k] += gains[0] * u[k] + gains[1] * v[k]);
+            add_products(
+                simd,
+                &mut self.by_shared[axis],
+                SHARED,
+                gains,
+                [&u[POSE_SIZE..], &v[POSE_SIZE..]],
+            );
+        }
+    }
+
     #[inline(always)]
     fn whiten(&mut self, whitening: Mat3) {
         #[inline(always)]

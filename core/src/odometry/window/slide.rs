@@ -89,8 +89,9 @@ impl Window {
         landmark.observations.drain(..folded - usize::from(goes_on));
         let Some(first) = landmark.observations.first().map(|seen| seen.keyframe) else { return };
         let origin = self.camera_position(first);
-        let point = &mut self.landmarks[index].point;
-        *point = point.seen_from(origin);
+        let landmark = &mut self.landmarks[index];
+        landmark.point = landmark.point.seen_from(origin);
+        landmark.guess = landmark.point.inverse_distance;
     }
 
     /// Ages a landmark's views from the fixed basis, and adds that from the oldest keyframe.
@@ -103,7 +104,9 @@ impl Window {
             })
         });
         let Some(seen) = landmark.seen_in(0) else { return };
-        let Some((eye, direction)) = self.viewpoints[0].ray(&seen.pixel) else { return };
+        let Some((eye, direction)) = seen.viewpoint(&self.viewpoints).ray(&seen.pixel) else {
+            return;
+        };
         let sigma_rad =
             seen.sigma_px * self.pixel_noise.effective_scale() / self.rig.camera.focal();
         let view = FixedView {

@@ -5,7 +5,6 @@ use nalgebra::{RowVector3, SVector};
 use super::schur::{Scene, Share};
 use super::{Landmark, Singular, Window};
 use crate::inertial::ImuHistory;
-use crate::odometry::robust::PixelNoise;
 
 /// A step that saves less chi-square than this was so short that the next would change nothing.
 const CONVERGED_SAVING: f64 = 50.0;
@@ -18,8 +17,7 @@ const SEED_ITERATIONS: usize = 4;
 impl Window {
     /// Solves from a rough seed, and returns the median error in pixels.
     pub fn converge(&mut self, imu: &ImuHistory) -> Result<f64, Singular> {
-        self.pixel_noise = PixelNoise { scale: 1.0 };
-        self.triangulate_all();
+        self.triangulate(|_| true);
         let mut error_px = self.fit_pixel_noise();
         for _ in 0..SEED_ROUNDS {
             let before_px = error_px;
@@ -34,7 +32,8 @@ impl Window {
 
     /// Moves every state towards the minimum of prior + IMU + reprojection cost.
     pub fn solve(&mut self, imu: &ImuHistory, max_iterations: usize) -> Result<(), Singular> {
-        self.triangulate();
+        let newest = self.keyframes.len() - 1;
+        self.triangulate(|landmark| !landmark.resolved && landmark.seen_in(newest).is_some());
         let mut last_cost = f64::INFINITY;
         // The share of the last step that the estimate has taken.
         let mut taken = 1.0;
@@ -44,7 +43,7 @@ impl Window {
             if cost > last_cost + TOLERATED_RISE && iteration < max_iterations {
                 taken /= 2.0;
                 self.move_states(-taken);
-                self.triangulate_all();
+                self.triangulate(|_| true);
                 continue;
             }
             let saving = self.system.minimize(&mut self.step)?;
@@ -58,31 +57,13 @@ impl Window {
         Ok(())
     }
 
-    /// Gives new landmarks their depth, and lets the guess of measured ones follow them.
-    fn triangulate(&mut self) {
+    fn triangulate(&mut self, wanted: impl Fn(&Landmark) -> bool) {
         self.prepare_viewpoints();
-        let newest = self.keyframes.len() - 1;
+        let noise_scale = self.pixel_noise.effective_scale();
         for landmark in &mut self.landmarks {
-            if landmark.resolved {
-                landmark.guess = landmark.point.inverse_distance;
-            } else if landmark.observations.len() > 1 && landmark.seen_in(newest).is_some() {
-                landmark.triangulate(
-                    &self.viewpoints,
-                    self.pixel_noise.effective_scale(),
-                    self.nearness,
-                );
+            if landmark.observations.len() > 1 && wanted(landmark) {
+                landmark.triangulate(&self.viewpoints, noise_scale, self.nearness);
             }
-        }
-    }
-
-    fn triangulate_all(&mut self) {
-        self.prepare_viewpoints();
-        for landmark in &mut self.landmarks {
-            landmark.triangulate(
-                &self.viewpoints,
-                self.pixel_noise.effective_scale(),
-                self.nearness,
-            );
         }
     }
 
@@ -135,18 +116,15 @@ impl Window {
                 keyframe.state.adjusted(&layout.state(index).map(|variable| step[variable]).into());
             keyframe.lag_s += step[layout.lag(index)];
         }
+        let before = self.rig;
         self.rig.time_offset_s += step[layout.time_offset()];
         self.rig.adjust(&SVector::from_column_slice(&step[layout.rig()..]));
+        self.second.follow(&before, &self.rig);
     }
 
     fn move_landmarks(&mut self) {
         for (index, step, variance) in self.schur.back_substitute(&self.step) {
-            let landmark = &mut self.landmarks[index];
-            landmark.point.adjust(&step);
-            landmark.set_variance(variance, self.nearness);
-            if landmark.resolved {
-                landmark.guess = landmark.point.inverse_distance;
-            }
+            self.landmarks[index].update(&step, variance, self.nearness);
         }
     }
 }

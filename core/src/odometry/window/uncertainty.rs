@@ -1,15 +1,15 @@
 //! How well the last solve knew what it estimated. Valid until the window changes.
 
+use nalgebra::Matrix6;
+
 use super::Window;
 use crate::geometry::Vec3;
 use crate::odometry::RigSigmas;
 
-/// Over less than this, the error of a distance says more about the tracks than about scale.
-const MIN_SPAN_M: f64 = 0.03;
-
 impl Window {
-    /// The standard deviation of the world's scale, as a share of it. `None` with no baseline.
-    pub fn scale_sigma(&mut self) -> Option<f64> {
+    /// The standard deviation of the world's scale, as a share of it. `None` unless the
+    /// window spans `min_span_m`.
+    pub fn scale_sigma(&mut self, min_span_m: f64) -> Option<f64> {
         let newest = self.keyframes.len() - 1;
         let span_to = |index: usize| {
             self.keyframes[newest].state.position - self.keyframes[index].state.position
@@ -17,7 +17,7 @@ impl Window {
         let farthest =
             (0..newest).max_by(|&a, &b| span_to(a).norm().total_cmp(&span_to(b).norm()))?;
         let span = span_to(farthest);
-        if span.norm() < MIN_SPAN_M {
+        if span.norm() < min_span_m {
             return None;
         }
         let (stretch, layout) = (span / span.norm_squared(), self.layout);
@@ -39,6 +39,12 @@ impl Window {
             .map(|axis| self.system.variance([(velocity + axis, 1.0), (heading, -swing[axis])]))
             .sum::<f64>()
             .sqrt()
+    }
+
+    /// Of the newest keyframe's rotation about the world's axes, then its position.
+    pub fn pose_covariance(&mut self) -> Matrix6<f64> {
+        let first = self.layout.pose(self.keyframes.len() - 1);
+        self.system.covariance(std::array::from_fn(|index| first + index))
     }
 
     pub fn rig_sigmas(&mut self) -> RigSigmas {

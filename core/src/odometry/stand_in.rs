@@ -1,0 +1,58 @@
+//! Stands in for an IMU that is absent or has gone silent, with a guess that the device keeps its
+//! velocity and its rate of turn. Estimators then need no second way of working.
+
+use super::{Rig, Tracks};
+use crate::geometry::{Vec3, so3};
+use crate::inertial::{GRAVITY, ImuHistory, NavState, seconds};
+
+/// Samples may trail a frame by this long before the IMU counts as silent.
+const MAX_LATENESS_NS: i64 = 120_000_000;
+
+pub struct StandIn {
+    guess: ImuHistory,
+    last: Option<NavState>,
+    /// Between the last two frames, in the body's frame.
+    rate: Vec3,
+    keyframe_ns: i64,
+}
+
+impl StandIn {
+    pub fn new() -> Self {
+        Self { guess: ImuHistory::new(), last: None, rate: Vec3::zeros(), keyframe_ns: 0 }
+    }
+
+    /// Whether `imu` has all that is needed since the last keyframe, or soon will.
+    pub fn is_heard(&self, imu: &ImuHistory, time_ns: i64) -> bool {
+        let until_ns = time_ns - MAX_LATENESS_NS;
+        imu.covers(self.keyframe_ns.min(until_ns), self.keyframe_ns.max(until_ns))
+    }
+
+    /// Before any pose, the camera is taken to be upright.
+    pub fn guess(&mut self, rig: &Rig) -> &ImuHistory {
+        match self.last {
+            Some(NavState { rotation, bias, .. }) => self.guess.guess(
+                self.rate + bias.gyroscope,
+                bias.accelerometer - rotation.inverse() * GRAVITY,
+            ),
+            None => self.guess.guess(Vec3::zeros(), rig.imu_from_camera * Vec3::y() * GRAVITY.z),
+        }
+        &self.guess
+    }
+
+    /// `is_moving` is false for a state that was not estimated from this frame.
+    pub fn note(&mut self, state: &NavState, tracks: &Tracks, is_moving: bool) {
+        let before =
+            self.last.replace(*state).filter(|last| is_moving && last.time_ns < state.time_ns);
+        self.rate = before.map_or(Vec3::zeros(), |last| {
+            so3::log(&(last.rotation.inverse() * state.rotation))
+                / seconds(state.time_ns - last.time_ns)
+        });
+        if tracks.is_keyframe {
+            self.keyframe_ns = state.time_ns;
+        }
+    }
+
+    pub fn rate(&self) -> Vec3 {
+        self.rate
+    }
+}
