@@ -1,0 +1,12 @@
+//! The public API, end to end on simulated recordings.
+
+mod allocation;
+mod bad_images;
+mod bad_input;
+mod bad_streams;
+mod calibration;
+mod lifecycle;
+mod live;
+mod motion;
+mod stereo;
+mod trial;
