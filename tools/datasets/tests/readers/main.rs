@@ -1,0 +1,11 @@
+//! One small recording, written in every format and in every way that people save files.
+
+mod bags;
+mod calibrations;
+mod faults;
+mod fixture;
+mod fuzz;
+mod loggers;
+mod logs;
+mod simulated;
+mod tables;

@@ -1,0 +1,119 @@
+//! What needs real motion: exact replays, and clocks and axes found from the images.
+
+use std::path::Path;
+
+use otolith::{Calibration, CameraImage, Config, Frame, Recorder, RecorderConfig, Session};
+use otolith_datasets::{OpenOptions, Recording, Replay, Span, Warnings, inspect, read_trajectory};
+use otolith_simulator::{Appearance, Event, Motion, Rig, Scene, Simulation};
+
+use crate::fixture::*;
+
+fn walk(seconds: f64, width: u32) -> Simulation {
+    Simulation::new(
+        Rig::phone().resized(width),
+        Motion::walk(seconds, 1),
+        Scene::room(Appearance::default()),
+        1,
+    )
+}
+
+#[test]
+fn a_lossless_log_replays_to_the_bits_of_the_live_run() {
+    let (folder, calibration) = (Folder::new(), Calibration::phone(320, 240));
+    let path = folder.path("log.mcap");
+    let recorder = Recorder::create(&path, RecorderConfig::new(calibration.clone())).unwrap();
+    let (mut session, mut live) =
+        (Session::new(Config::new(calibration)).unwrap(), Vec::<Frame>::new());
+    for event in walk(3.5, 320).events() {
+        match event {
+            Event::Gyroscope(sample) => {
+                recorder.push_gyroscope(sample.timestamp_ns, sample.value.into());
+                session.push_gyroscope(sample.timestamp_ns, sample.value.into()).unwrap();
+            }
+            Event::Accelerometer(sample) => {
+                recorder.push_accelerometer(sample.timestamp_ns, sample.value.into());
+                session.push_accelerometer(sample.timestamp_ns, sample.value.into()).unwrap();
+            }
+            Event::Frame(frame) => {
+                let luma = frame.render(0);
+                let image = CameraImage::new(frame.timestamp_ns, &luma, 320, 240, 320);
+                recorder.push_frame(&image);
+                live.push(session.push_frame(&image).unwrap().clone());
+                recorder.push_pose(&live[live.len() - 1]);
+                match live.len() {
+                    3 => (recorder.push_pause(), session.pause()),
+                    5 => (recorder.push_resume(), session.resume()),
+                    9 => (recorder.push_reset(), session.reset()),
+                    _ => ((), ()),
+                };
+                // Stands in for the camera's pace, however busy the machine is.
+                while recorder.statistics().frames + 4 < live.len() as u64 {
+                    std::thread::yield_now();
+                }
+            }
+        }
+    }
+    recorder.finish().unwrap();
+
+    let recording = Recording::open(&path, &OpenOptions::default()).unwrap();
+    let mut session = Session::new(Config::new(recording.calibration().clone())).unwrap();
+    let mut replay = Replay::new(&recording, Span::default()).unwrap();
+    let replayed: Vec<_> =
+        std::iter::from_fn(|| replay.step(&mut session).unwrap().map(|step| step.frame)).collect();
+    assert_eq!(replayed, live);
+
+    let poses: Vec<_> = live.iter().filter_map(|frame| frame.world_from_imu).collect();
+    let logged = read_trajectory(&path, &Warnings::default()).unwrap();
+    assert!(poses.len() > 10);
+    assert_eq!(logged.iter().map(|stamped| stamped.pose).collect::<Vec<_>>(), poses);
+}
+
+/// Logs a walk whose frames are stamped `late_ns` late, with the rates as `turn` makes them.
+fn log(path: &Path, late_ns: i64, turn: fn([f64; 3]) -> [f64; 3]) -> Simulation {
+    let mut config = RecorderConfig::new(Calibration::phone(128, 96));
+    config.offline = true;
+    let (recorder, simulation) = (Recorder::create(path, config).unwrap(), walk(6.0, 128));
+    simulation
+        .gyroscope()
+        .for_each(|sample| recorder.push_gyroscope(sample.timestamp_ns, turn(sample.value.into())));
+    simulation
+        .accelerometer()
+        .for_each(|sample| recorder.push_accelerometer(sample.timestamp_ns, sample.value.into()));
+    for frame in simulation.frames() {
+        recorder.push_frame(&CameraImage::new(
+            frame.timestamp_ns + late_ns,
+            &frame.render(0),
+            128,
+            96,
+            128,
+        ));
+    }
+    simulation
+}
+
+#[test]
+fn frames_on_another_clock_are_moved_to_the_imus() {
+    let path = Folder::new();
+    for late_ns in [-137_000_000_000_000, 1_300_000_000] {
+        let simulation = log(&path.path("log.mcap"), late_ns, |rate| rate);
+        let reading = read(&path.path("log.mcap"), OpenOptions::default()).unwrap();
+        let true_ns = otolith_simulator::timestamp_ns(simulation.frames().next().unwrap().time_s);
+        let error_ns = reading.warns(&["another clock"]).frames[0].0 - true_ns;
+        assert!(error_ns.abs() < 10_000_000, "{error_ns}");
+    }
+}
+
+#[test]
+fn inspect_finds_the_time_offset_and_wrong_axes() {
+    let folder = Folder::new();
+    let report = |turn| {
+        log(&folder.path("log.mcap"), 52_000_000, turn);
+        inspect(&folder.path("log.mcap"), &OpenOptions::default()).unwrap().to_string()
+    };
+    let sound = report(|rate| rate);
+    let offset = sound.split("frame stamp ").nth(1).and_then(|rest| rest.split(' ').next());
+    // The rig's own frames are 12 ms early.
+    assert!(offset.is_some_and(|ms| (ms.parse::<f64>().unwrap() + 40.0).abs() < 10.0), "{sound}");
+    assert!(!sound.contains("axes") && !sound.contains("never accelerates"), "{sound}");
+    assert_says(&report(|[x, y, z]| [y, -x, z]), &["axes"]);
+}
