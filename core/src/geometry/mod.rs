@@ -16,7 +16,7 @@ mod two_view;
 pub use camera::{Camera, Intrinsics, Lens};
 pub use epipolar_check::EpipolarCheck;
 pub use pnp::{PointMatch, absolute_pose};
-pub use ransac::{Ransac, robust_weight};
+pub use ransac::{Consensus, Ransac, robust_weight};
 pub use rotation_fit::RotationFit;
 pub use triangulation::triangulate;
 pub use two_view::relative_pose;

@@ -4,19 +4,21 @@ use nalgebra::{Matrix3x6, Matrix6, Vector6};
 
 use super::map::Keyframe;
 use super::matching::{self, Match, Start};
+use super::two_point::upright_pose;
 use super::view::{View, up_in};
-use crate::geometry::{
-    Mat3, PointMatch, Ransac, Rigid, Vec3, absolute_pose, rigid, robust_weight, so3,
-};
+use crate::geometry::{Mat3, PointMatch, Ransac, Rigid, Vec3, rigid, robust_weight, so3};
 
 /// Fewer matches than these agree by chance too often: for a first pose, and for a fix.
 const MIN_SEEDS: usize = 6;
 const MIN_INLIERS: usize = 16;
-/// A smaller share of what should be visible is a likeness, and not the place.
-const MIN_AGREEMENT: f64 = 0.45;
-/// In pixels. Two detections of one corner lie this far apart.
-const WORD_THRESHOLD_PX: f64 = 5.0;
-/// Finds a pose that a third of the matches share, 99 times in 100.
+/// With a smaller share of the old view confirmed, this is a likeness and not the place.
+const MIN_AGREEMENT: f64 = 0.6;
+/// A point that is found confirms those within this share of the view's half angle. So losing
+/// scattered points to blur or new light costs little, and losing a region costs its size.
+const CONFIRMING_REACH: f64 = 0.22;
+/// In pixels. Two detections of one corner lie 3 apart, and gravity's error adds as much.
+const WORD_THRESHOLD_PX: f64 = 7.0;
+/// Finds a pose that a fifth of the matches share, 99 times in 100.
 const MAX_SAMPLES: usize = 120;
 /// How well two keyframes agree on gravity, and how badly they may.
 const TILT_SIGMA_RAD: f64 = 0.005;
@@ -34,7 +36,7 @@ pub struct Fix<'a> {
     /// Of the camera's position.
     pub sigma_m: f64,
     pub inliers: Vec<Match<'a>>,
-    /// The share of the points that should be visible which were found.
+    /// The share of the points that should be visible which were found, or are near one that was.
     pub agreement: f64,
 }
 
@@ -42,8 +44,12 @@ impl<'a> Fix<'a> {
     /// By projection, when `map_from_window` is right to about 10 pixels.
     pub fn near(view: &View, keyframe: &'a Keyframe, map_from_window: &Rigid) -> Option<Self> {
         let guess = (map_from_window * view.world_from_camera).inv_mul(&keyframe.world_from_camera);
+        Self::from_guess(view, keyframe, guess)
+    }
+
+    fn from_guess(view: &View, keyframe: &'a Keyframe, guess: Rigid) -> Option<Self> {
         let sought = matching::by_projection(view, keyframe, &guess, Start::Corner);
-        let seeds: Vec<_> = sought.into_iter().flatten().collect();
+        let seeds: Vec<_> = sought.into_iter().filter_map(|one| one.found).collect();
         if seeds.len() < MIN_SEEDS {
             return None;
         }
@@ -57,36 +63,35 @@ impl<'a> Fix<'a> {
             return None;
         }
         let threshold = WORD_THRESHOLD_PX / view.camera.focal();
-        let found = absolute_pose(
-            matches,
-            &Ransac { threshold, min_samples: 8, max_samples: MAX_SAMPLES },
-        )?;
-        if found.inliers < MIN_SEEDS
-            || tilt(view, keyframe, &found.model).norm() > 2.0 * MAX_TILT_RAD
-        {
-            return None;
-        }
+        let ransac = Ransac { threshold, min_samples: 8, max_samples: MAX_SAMPLES };
+        let [old_up, up] = [&keyframe.world_from_camera, &view.world_from_camera].map(up_in);
+        let found = upright_pose(matches, &old_up, &up, &ransac)
+            .filter(|found| found.inliers >= MIN_SEEDS)?;
         let agrees = |one: &&PointMatch| one.squared_error(&found.model) < threshold.powi(2);
         let seeds: Vec<_> =
             matches.iter().filter(agrees).map(|one| (*one, threshold / 3.0)).collect();
         let (rough, _) = fit_bearings(view, keyframe, found.model, &seeds, &ROUGH_SCALES)?;
-        Self::verify(view, keyframe, rough)
+        // These seeds are few and coarse. Aligning all the corners mends the pose that they give.
+        Self::from_guess(view, keyframe, rough)
     }
 
     /// Looks for every point where `rough` puts it, and fits the pose to those that are there.
     fn verify(view: &View, keyframe: &'a Keyframe, rough: Rigid) -> Option<Self> {
         let sought = matching::by_projection(view, keyframe, &rough, Start::Prediction);
-        let mut inliers: Vec<_> = sought.iter().flatten().copied().collect();
+        let mut inliers: Vec<_> = sought.iter().filter_map(|one| one.found).collect();
         let (camera_from_keyframe, sigma_m) = fit(view, keyframe, rough, &inliers, &FINE_SCALES)?;
         inliers.retain(|one| {
             one.geometry().squared_error(&camera_from_keyframe)
                 < (INLIER_SIGMAS * one.sigma_rad).powi(2)
         });
-        let agreement = inliers.len() as f64 / sought.len() as f64;
+        let is_confirmed =
+            view.near_any(inliers.iter().map(|one| one.bearing).collect(), CONFIRMING_REACH);
+        let confirmed = sought.iter().filter(|one| is_confirmed(&one.bearing)).count();
+        let agreement = confirmed as f64 / sought.len() as f64;
         let is_level = tilt(view, keyframe, &camera_from_keyframe).norm() < MAX_TILT_RAD;
         if std::env::var_os("MAPDBG").is_some() {
             eprintln!(
-                "   verify kf {} inliers {} of {} sigma {sigma_m:.4} tilt {:.4}",
+                "   verify kf {} inliers {} of {} agree {agreement:.2} sigma {sigma_m:.4} tilt {:.4}",
                 keyframe.id,
                 inliers.len(),
                 sought.len(),

@@ -17,7 +17,7 @@ use crate::vision::Describer;
 /// A keyframe younger than this still shares tracks, and so errors, with the window.
 const RECENT_NS: i64 = 8_000_000_000;
 /// A view is kept when the map holds less than this share of its corners, and it has this many.
-const MIN_COVERAGE: f64 = 0.4;
+const MIN_COVERAGE: f64 = 0.55;
 const MIN_CORNERS: usize = 20;
 /// A corner counts as mapped within this share of the view's half angle of a point found again.
 const COVERAGE_REACH: f64 = 0.15;
@@ -203,9 +203,21 @@ impl Mapper {
             Some(_) => self.recognizer.recognize(&search),
             None => Recognition::default(),
         };
+        if std::env::var_os("MAPDBG").is_some() {
+            for f in agreeing.iter().chain(&confirmed) {
+                let t = f.camera_from_keyframe.translation.vector;
+                eprintln!(
+                    "USED {time_ns} {} {:.4} {:.4} {}",
+                    f.keyframe.id,
+                    t.norm(),
+                    f.camera_from_keyframe.rotation.angle(),
+                    search.is_remote(f.keyframe)
+                );
+            }
+        }
         let must_move = confirmed.is_some();
         let fixes = confirmed.map_or(agreeing, |fix| vec![fix]);
-        let coverage = coverage(run, view, &fixes);
+        let coverage = coverage(&self.map, run, view, &fixes);
         let old = fixes.iter().filter(|fix| search.is_old(fix.keyframe));
         if !must_move {
             old.clone().for_each(|fix| tie(run, view, fix, advice));
@@ -299,13 +311,13 @@ impl Mapper {
 }
 
 /// The share of the view's corners that the map already holds as they look from here.
-fn coverage(run: &Run, view: &View, fixes: &[Fix]) -> f64 {
-    let min_cosine = (COVERAGE_REACH * view.half_angle_rad()).cos();
-    let found: Vec<_> = fixes.iter().flat_map(|fix| &fix.inliers).map(|one| one.bearing).collect();
-    let covered = view.corners.iter().filter(|corner| {
-        run.has_stored(corner)
-            || found.iter().any(|bearing| bearing.dot(&corner.bearing) > min_cosine)
-    });
+fn coverage(map: &Map, run: &Run, view: &View, fixes: &[Fix]) -> f64 {
+    let found = fixes.iter().flat_map(|fix| &fix.inliers).map(|one| one.bearing);
+    let is_mapped = view.near_any(found.collect(), COVERAGE_REACH);
+    let covered = view
+        .corners
+        .iter()
+        .filter(|corner| is_mapped(&corner.bearing) || run.has_stored(map, corner));
     covered.count() as f64 / view.corners.len().max(1) as f64
 }
 
@@ -317,8 +329,8 @@ fn tie(run: &mut Run, view: &View, fix: &Fix, advice: &mut MapAdvice) {
         let known = run.tracks.get(&track).copied();
         // A track that the old keyframe itself stored is already in the window's prior.
         if known.is_none_or(|known| !known.is_tied && known.point != point) {
-            let stored_from = known.and_then(|known| known.stored_from);
-            run.tracks.insert(track, Acquaintance { point, stored_from, is_tied: true });
+            let stored_in = known.and_then(|known| known.stored_in);
+            run.tracks.insert(track, Acquaintance { point, stored_in, is_tied: true });
             advice
                 .sightlines
                 .extend(sightlines(view, fix, found).map(|sightline| (track, sightline)));

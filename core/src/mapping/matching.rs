@@ -1,9 +1,11 @@
 //! The two ways of finding an old keyframe's points: by projection, and by their words.
 
+use nalgebra::Matrix2x3;
+
 use super::map::{Keyframe, MapPoint};
 use super::view::{View, up_in, upright_axes};
 use super::vocabulary::{Word, branch};
-use crate::geometry::{PointMatch, Rigid, Vec3};
+use crate::geometry::{Camera, PointMatch, Rigid, Vec3};
 use crate::vision::{Descriptor, Placement};
 
 /// In bits: the most by which two views of a point differ, once aligned and before.
@@ -44,58 +46,88 @@ pub enum Start {
     Prediction,
 }
 
-/// One entry for each point of `keyframe` that should be recognisable from this pose.
+/// An old point that should be recognisable, and the outcome of looking for it.
+pub struct Sought<'a> {
+    /// Where it should be, in the new camera's axes.
+    pub bearing: Vec3,
+    pub found: Option<Match<'a>>,
+}
+
+/// How an old point should appear in the newest keyframe.
+struct Prediction {
+    bearing: Vec3,
+    /// With no rolling shutter.
+    placement: Placement,
+    by_bearing: Matrix2x3<f64>,
+    smear_px: f64,
+}
+
+/// Looks for each point of `keyframe` that should be recognisable from this pose.
 pub fn by_projection<'a>(
     view: &View,
     keyframe: &'a Keyframe,
     camera_from_keyframe: &Rigid,
     start: Start,
-) -> Vec<Option<Match<'a>>> {
-    let (focal, up) = (view.camera.focal(), up_in(&keyframe.world_from_camera));
-    let rotation = camera_from_keyframe.rotation.to_rotation_matrix();
+) -> Vec<Sought<'a>> {
+    let up = up_in(&keyframe.world_from_camera);
     let seek = |point: &'a MapPoint| {
-        let then: Vec3 = point.position.cast();
-        let now = rotation * then + camera_from_keyframe.translation.vector;
-        let (old_bearing, bearing) = (then.normalize(), now.normalize());
-        let parallax_rad = (rotation * old_bearing - bearing).norm();
-        let unit_rad = then.norm() / now.norm() / keyframe.focal;
-        let smear_px = f64::from(point.depth_error)
-            * camera_from_keyframe.translation.vector.cross(&bearing).norm()
-            / now.norm()
-            * focal;
-        let is_alike = parallax_rad < MAX_PARALLAX_RAD
-            && (1.0 / MAX_ZOOM..MAX_ZOOM).contains(&(unit_rad * focal));
-        let projection = view.camera.project_with_jacobians(&bearing)?;
-        if !(is_alike
-            && smear_px < MAX_SMEAR_PX
-            && view.camera.contains(&projection.pixel, EDGE_MARGIN_PX))
-        {
-            return None;
-        }
+        let prediction =
+            Prediction::new(&view.camera, point, keyframe.focal, &up, camera_from_keyframe)?;
+        Some(Sought { bearing: prediction.bearing, found: prediction.find(view, point, start) })
+    };
+    keyframe.points.iter().filter_map(seek).collect()
+}
+
+impl Prediction {
+    /// `None` if the point is out of view, would look too different, or is too uncertain.
+    fn new(
+        camera: &Camera,
+        point: &MapPoint,
+        old_focal: f64,
+        old_up: &Vec3,
+        camera_from_keyframe: &Rigid,
+    ) -> Option<Self> {
+        let (turn, baseline) =
+            (camera_from_keyframe.rotation, camera_from_keyframe.translation.vector);
+        let then: Vec3 = turn * point.position.cast();
+        let (old_bearing, bearing) = (then.normalize(), (then + baseline).normalize());
+        let (distance_m, focal) = ((then + baseline).norm(), camera.focal());
+        let unit_rad = then.norm() / distance_m / old_focal;
+        let smear_px =
+            f64::from(point.depth_error) * baseline.cross(&bearing).norm() / distance_m * focal;
+        let is_recognizable = (old_bearing - bearing).norm() < MAX_PARALLAX_RAD
+            && (1.0 / MAX_ZOOM..MAX_ZOOM).contains(&(unit_rad * focal))
+            && smear_px < MAX_SMEAR_PX;
+        let seen = camera.project_with_jacobians(&bearing)?;
+        (is_recognizable && camera.contains(&seen.pixel, EDGE_MARGIN_PX)).then(|| {
+            let axes = seen.by_ray * upright_axes(&old_bearing, &(turn * old_up)) * unit_rad;
+            Self {
+                bearing,
+                placement: Placement { pixel: seen.pixel, axes },
+                by_bearing: seen.by_ray,
+                smear_px,
+            }
+        })
+    }
+
+    fn find<'a>(&self, view: &View, point: &'a MapPoint, start: Start) -> Option<Match<'a>> {
         // Going by the nearest corner's pixel puts the rolling shutter's skew back.
-        let corner = view.nearest_corner(&bearing)?;
-        let offset = projection.pixel - view.camera.project(&view.corners[corner].bearing)?;
+        let corner = view.nearest_corner(&self.bearing)?;
+        let offset = self.placement.pixel - view.camera.project(&view.corners[corner].bearing)?;
         let predicted = view.corners[corner].pixel + offset;
         let pixel = match start {
             Start::Prediction => predicted,
             Start::Corner if offset.norm() < CORNER_REACH_PX => view.corners[corner].pixel,
-            Start::Corner => return Some(None),
+            Start::Corner => return None,
         };
-        let by_bearing = projection.by_ray;
-        let axes = by_bearing * rotation * upright_axes(&old_bearing, &up) * unit_rad;
-        let (found, distance) =
-            view.describer?.align(&point.descriptor, &Placement { pixel, axes }, NEAR_POINT);
-        let turn = by_bearing
-            .tr_mul(&((by_bearing * by_bearing.transpose()).try_inverse()? * (found - predicted)));
-        let sigma_rad = ALIGNMENT_SIGMA_PX.hypot(smear_px) / focal;
-        Some((distance <= SAME_POINT).then(|| Match {
-            point,
-            bearing: (bearing + turn).normalize(),
-            sigma_rad,
-            corner,
-        }))
-    };
-    keyframe.points.iter().filter_map(seek).collect()
+        let placement = Placement { pixel, ..self.placement };
+        let (found, distance) = view.describer?.align(&point.descriptor, &placement, NEAR_POINT);
+        let by_pixel =
+            self.by_bearing.tr_mul(&(self.by_bearing * self.by_bearing.transpose()).try_inverse()?);
+        let bearing = (self.bearing + by_pixel * (found - predicted)).normalize();
+        let sigma_rad = ALIGNMENT_SIGMA_PX.hypot(self.smear_px) / view.camera.focal();
+        (distance <= SAME_POINT).then_some(Match { point, bearing, sigma_rad, corner })
+    }
 }
 
 /// Pairs the points of `keyframe`, in its own axes, with the corners that look like them.

@@ -14,9 +14,12 @@ mod recognition;
 mod run;
 mod search;
 mod sparse;
+#[cfg(test)]
+mod tests;
 mod ties;
 mod trail;
 mod training;
+mod two_point;
 mod view;
 mod vocabulary;
 

@@ -11,6 +11,8 @@ use crate::geometry::{Mat3, Rigid, Vec3};
 /// Offsets within this, and the fix's own error, are absorbed smoothly through sightlines.
 const SMOOTH_M: f64 = 0.05;
 const SMOOTH_RAD: f64 = 0.02;
+/// The window takes up a loop's offset in one step, being so unsure by then. So less is hidden.
+const SMOOTH_LOOP_M: f64 = 0.015;
 /// How many sigmas of a fix's error are allowed for.
 const SIGMAS: f64 = 3.0;
 /// A fix that is less sure than this cannot move the window.
@@ -18,8 +20,8 @@ const MAX_SIGMA_M: f64 = 0.025;
 /// The keyframes that must agree on a move, and how many in a row may fail to.
 const CONFIRMATIONS: u32 = 2;
 const MAX_MISSES: u32 = 3;
-/// Over those keyframes, this share of the points that should be visible must be found.
-const MIN_AGREEMENT: f64 = 0.6;
+/// Over those keyframes, this share of the old views must be confirmed.
+const MIN_AGREEMENT: f64 = 0.8;
 /// Two copies of a picture are at least this far apart, so a shorter move cannot confuse them.
 const PICTURE_M: f64 = 0.3;
 /// The standard deviations, across and through, of more points than a poster of 1.7 m holds.
@@ -113,7 +115,12 @@ impl Recognizer {
         let (piece, map_from_window) = (lead.keyframe.piece, lead.map_from_window);
         let continued = self.hypothesis.take().filter(|old| {
             old.piece == piece
-                && is_small(search, &old.map_from_window.inv_mul(&map_from_window), &lead)
+                && is_within(
+                    search,
+                    &old.map_from_window.inv_mul(&map_from_window),
+                    &lead,
+                    SMOOTH_M,
+                )
         });
         let (support, total_agreement, mut spread) = continued
             .map_or_else(Default::default, |old| (old.support, old.total_agreement, old.spread));
@@ -140,12 +147,13 @@ impl Recognizer {
 }
 
 fn agrees(search: &Search, fix: &Fix) -> bool {
-    fix.keyframe.piece == search.piece && is_small(search, &fix.map_from_window, fix)
+    let tolerance_m = if search.is_remote(fix.keyframe) { SMOOTH_LOOP_M } else { SMOOTH_M };
+    fix.keyframe.piece == search.piece && is_within(search, &fix.map_from_window, fix, tolerance_m)
 }
 
-fn is_small(search: &Search, offset: &Rigid, fix: &Fix) -> bool {
+fn is_within(search: &Search, offset: &Rigid, fix: &Fix, tolerance_m: f64) -> bool {
     let (shift_m, turn_rad) = search.displacement(offset);
-    shift_m < SMOOTH_M + SIGMAS * fix.sigma_m && turn_rad < SMOOTH_RAD
+    shift_m < tolerance_m + SIGMAS * fix.sigma_m && turn_rad < SMOOTH_RAD
 }
 
 /// The moments of a cloud of points.

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use super::map::{KeyframeId, Map, MapPoint, PieceId, PointId};
 use super::view::{Corner, View};
-use crate::geometry::Vec3;
+use crate::geometry::{Rigid, Vec3};
 use crate::inertial::seconds;
 use crate::odometry::{Epoch, KeyframeReport};
 use crate::vision::FeatureId;
@@ -20,6 +20,9 @@ const MIN_CARRIED_TRACKS: usize = 8;
 const BLIND_M_S2: f64 = 4.0;
 /// A stored view of a point serves until the camera has moved by this share of its distance.
 const FRESH_BASELINE_SHARE: f64 = 0.35;
+/// It is also stale once the window knows the depth this much better, unless it is good anyway.
+const STALE_ERROR_RATIO: f64 = 4.0;
+const GOOD_DEPTH_ERROR: f64 = 0.02;
 /// A later estimate of a point replaces an earlier one unless it is less sure by this factor.
 const KEPT_ERROR_RATIO: f64 = 1.2;
 
@@ -27,8 +30,8 @@ const KEPT_ERROR_RATIO: f64 = 1.2;
 #[derive(Clone, Copy)]
 pub struct Acquaintance {
     pub point: PointId,
-    /// Where the camera was when a keyframe last stored it.
-    pub stored_from: Option<Vec3>,
+    /// The last keyframe that stored it.
+    pub stored_in: Option<KeyframeId>,
     /// The window takes a track's sightlines only once, lest they count twice.
     pub is_tied: bool,
 }
@@ -109,19 +112,21 @@ impl Run {
     }
 
     /// The map has moved the window.
-    pub fn note_correction(&mut self, new_from_old: &crate::geometry::Rigid) {
-        let carry =
-            |place: &mut Vec3| *place = new_from_old.transform_point(&(*place).into()).coords;
-        carry(&mut self.position);
-        self.tracks.values_mut().filter_map(|track| track.stored_from.as_mut()).for_each(carry);
+    pub fn note_correction(&mut self, new_from_old: &Rigid) {
+        self.position = new_from_old.transform_point(&self.position.into()).coords;
         self.epoch.corrections += 1;
     }
 
-    /// Whether a keyframe holds this track as it looks from here.
-    pub fn has_stored(&self, corner: &Corner) -> bool {
-        let stored_from = self.tracks.get(&corner.track).and_then(|track| track.stored_from);
-        stored_from.is_some_and(|eye| {
-            (eye - self.position).norm() < FRESH_BASELINE_SHARE * corner.distance_m
+    /// Whether a keyframe holds this track as it looks from here, and about as well as it is known.
+    pub fn has_stored(&self, map: &Map, corner: &Corner) -> bool {
+        let stored = self.tracks.get(&corner.track).and_then(|track| {
+            let keyframe = map.keyframes.get(&track.stored_in?)?;
+            Some((keyframe, keyframe.points.iter().find(|point| point.id == track.point)?))
+        });
+        stored.is_some_and(|(keyframe, point)| {
+            (keyframe.position() - self.position).norm() < FRESH_BASELINE_SHARE * corner.distance_m
+                && f64::from(point.depth_error)
+                    < GOOD_DEPTH_ERROR.max(STALE_ERROR_RATIO * corner.depth_error)
         })
     }
 
@@ -134,9 +139,9 @@ impl Run {
     pub fn keep(&mut self, map: &mut Map, report: &KeyframeReport, view: &View) -> KeyframeId {
         let point = |corner: &Corner| {
             let stranger =
-                || Acquaintance { point: map.new_point_id(), stored_from: None, is_tied: false };
+                || Acquaintance { point: map.new_point_id(), stored_in: None, is_tied: false };
             let track = self.tracks.entry(corner.track).or_insert_with(stranger);
-            track.stored_from = Some(self.position);
+            track.stored_in = Some(map.next_keyframe);
             let (position, depth_error) =
                 ((corner.bearing * corner.distance_m).cast(), corner.depth_error as f32);
             MapPoint {
@@ -149,6 +154,9 @@ impl Run {
         };
         let points = view.corners.iter().map(point).collect();
         let id = map.add_keyframe(self.piece, view.world_from_camera, view.camera.focal(), points);
+        if std::env::var_os("MAPDBG").is_some() {
+            eprintln!("KEPT {} {id}", report.time_ns);
+        }
         let previous = (id != self.foothold).then_some(self.foothold);
         previous.inspect(|&previous| map.link_as_placed(id, previous, self.path_m));
         let tracks = view.corners.iter().map(|corner| (corner.track, false)).collect();

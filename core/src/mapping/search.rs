@@ -19,10 +19,12 @@ const BASELINE_SHARE: f64 = 0.45;
 /// In those units, the views that overlap enough to be worth trying, and that overlap well.
 const MAX_REMOTENESS: f64 = 1.3;
 const GOOD_REMOTENESS: f64 = 0.9;
+/// The same for a search by words, after allowing for drift.
+const MAX_WORD_REMOTENESS: f64 = 1.5;
 /// The pattern's sizes that a search by words tries, for a place seen from nearer or farther.
 const OTHER_ZOOMS: [f64; 2] = [0.72, 1.4];
 /// How many of the keyframes that look most alike are verified.
-const CANDIDATES: usize = 3;
+const CANDIDATES: usize = 4;
 /// A candidate must score at least this share of the best.
 const CANDIDATE_SCORE_SHARE: f32 = 0.75;
 
@@ -92,7 +94,7 @@ impl<'a> Search<'a> {
             let remoteness = self.remoteness(keyframe, &self.view.world_from_camera, slack_m);
             wanted(keyframe)
                 && remoteness
-                    .is_some_and(|far| keyframe.piece != self.piece || far < 2.0 * MAX_REMOTENESS)
+                    .is_some_and(|far| keyframe.piece != self.piece || far < MAX_WORD_REMOTENESS)
         };
         if !self.map.keyframes.values().any(may_be_here) {
             return None;

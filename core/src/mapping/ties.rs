@@ -12,7 +12,7 @@ pub const MAX_GAP_PX: f64 = 5.0;
 /// them as independent. So each is given this much, and only dozens together claim that accuracy.
 const SHARED_ERROR_M: f64 = 0.03;
 /// The same for a keyframe's scale, as a share of each distance.
-const SHARED_DEPTH_ERROR: f64 = 0.1;
+const SHARED_DEPTH_ERROR: f64 = 0.025;
 
 impl Match<'_> {
     /// From where the old point was found to its nearest corner.
@@ -27,6 +27,10 @@ pub fn sightlines(view: &View, fix: &Fix, found: &Match) -> [Sightline; 2] {
     let old_point = fix.camera_from_keyframe.transform_point(&found.point.position.cast().into());
     let beside = old_point + found.gap(view) * old_point.coords.norm();
     let target = (fix.map_from_window * view.world_from_camera * beside).coords;
+    let own = (fix.keyframe.world_from_camera
+        * fix.camera_from_keyframe.inverse_transform_point(&beside))
+    .coords;
+    let target = target.lerp(&own, tune!(LEVEL, 0.0));
     let eye = fix.keyframe.position();
     let (direction, distance_m) = ((target - eye).normalize(), (target - eye).norm());
     let sigma_rad = found.sigma_rad.hypot(tune!(TIE, SHARED_ERROR_M) / distance_m);

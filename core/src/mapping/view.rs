@@ -90,6 +90,12 @@ impl<'a> View<'a> {
         best.1
     }
 
+    /// Tells whether a bearing is within `reach`, a share of the half angle, of one of `bearings`.
+    pub fn near_any(&self, bearings: Vec<Vec3>, reach: f64) -> impl Fn(&Vec3) -> bool + use<> {
+        let min_cosine = (reach * self.half_angle_rad()).cos();
+        move |bearing| bearings.iter().any(|other| other.dot(bearing) > min_cosine)
+    }
+
     /// From the image's middle to its nearer edge, roughly.
     pub fn half_angle_rad(&self) -> f64 {
         self.camera.width.min(self.camera.height) as f64 / 2.0 / self.camera.focal()

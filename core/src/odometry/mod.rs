@@ -24,6 +24,8 @@ pub use frame_clock::{FrameClock, Stamp};
 pub use front_end::{Exposure, FrontEnd, Guidance, Refocus, Tracks};
 pub use knowledge::Knowledge;
 pub use map_link::{Epoch, KeyframeImage, KeyframeReport, MapAdvice};
+#[cfg(test)]
+pub use map_link::{TrackPoint, WindowPose};
 pub use models::Sightline;
 pub use rig::{RIG_DRIFT, Rig, RigSigmas};
 pub use stand_in::StandIn;
