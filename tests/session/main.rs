@@ -7,6 +7,7 @@ mod bad_streams;
 mod calibration;
 mod lifecycle;
 mod live;
+mod maps;
 mod motion;
 mod stereo;
 mod trial;

@@ -89,15 +89,6 @@ impl<'a> Fix<'a> {
         let confirmed = sought.iter().filter(|one| is_confirmed(&one.bearing)).count();
         let agreement = confirmed as f64 / sought.len() as f64;
         let is_level = tilt(view, keyframe, &camera_from_keyframe).norm() < MAX_TILT_RAD;
-        if std::env::var_os("MAPDBG").is_some() {
-            eprintln!(
-                "   verify kf {} inliers {} of {} agree {agreement:.2} sigma {sigma_m:.4} tilt {:.4}",
-                keyframe.id,
-                inliers.len(),
-                sought.len(),
-                tilt(view, keyframe, &camera_from_keyframe).norm()
-            );
-        }
         (inliers.len() >= MIN_INLIERS && agreement >= MIN_AGREEMENT && is_level).then(|| {
             let map_from_window = offset(view, keyframe, &camera_from_keyframe);
             Self { keyframe, camera_from_keyframe, map_from_window, sigma_m, inliers, agreement }
@@ -111,7 +102,7 @@ impl Match<'_> {
     }
 }
 
-/// The window knows gravity better than it did when the keyframe was made, so its tilt is kept.
+/// The move of the window, about gravity only, that puts `keyframe` where the map has it.
 pub fn offset(view: &View, keyframe: &Keyframe, camera_from_keyframe: &Rigid) -> Rigid {
     let in_window = view.world_from_camera * camera_from_keyframe;
     let turn = so3::yaw_part(&(keyframe.world_from_camera.rotation * in_window.rotation.inverse()));

@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use super::fix::{self, Fix};
 use super::map::{KeyframeId, Link, Map, PieceId, PinId};
 use super::recognition::{Recognition, Recognizer};
-use super::run::{Acquaintance, Run};
+use super::run::Run;
 use super::search::Search;
-use super::ties::{MAX_GAP_PX, sightlines};
+use super::ties::tie;
 use super::trail::Trail;
 use super::view::View;
 use crate::geometry::Rigid;
@@ -142,25 +142,9 @@ impl Mapper {
         let mut run = self.follow(report, &view, starts_run);
 
         let findings = self.search(&mut run, &view, report.time_ns, advice);
-        if std::env::var_os("MAPDBG").is_some() {
-            eprintln!(
-                "t {:.2} corners {} coverage {:.2} ties {} move {} kfs {} path {:.1}",
-                (report.time_ns % 1_000_000_000_000) as f64 * 1e-9,
-                view.corners.len(),
-                findings.coverage,
-                advice.sightlines.len() / 2,
-                findings.must_move,
-                self.map.keyframes.len(),
-                run.path_m
-            );
-        }
         self.extend_map(&mut run, report, &view, &findings, starts_run);
         if let Some(trail) = &mut self.trail {
-            trail.extend(
-                report,
-                self.map.pin_to(run.foothold, &view.world_from_camera),
-                starts_run,
-            );
+            trail.extend(&self.map, report, run.foothold, starts_run);
         }
         if findings.must_move {
             advice.correction = self.correct(&mut run, &view, &findings.bonds[0]);
@@ -193,8 +177,7 @@ impl Mapper {
         time_ns: i64,
         advice: &mut MapAdvice,
     ) -> Findings {
-        self.recent
-            .retain(|(made_ns, _)| time_ns - made_ns < tune!(RECENT, RECENT_NS as f64) as i64);
+        self.recent.retain(|(made_ns, _)| time_ns - made_ns < RECENT_NS);
         let first_recent = self.recent.front().map_or(KeyframeId::MAX, |(_, id)| *id);
         let mut paths_m = self.map.path_lengths(run.foothold);
         paths_m.values_mut().for_each(|path_m| *path_m += run.path_m);
@@ -203,18 +186,6 @@ impl Mapper {
             Some(_) => self.recognizer.recognize(&search),
             None => Recognition::default(),
         };
-        if std::env::var_os("MAPDBG").is_some() {
-            for f in agreeing.iter().chain(&confirmed) {
-                let t = f.camera_from_keyframe.translation.vector;
-                eprintln!(
-                    "USED {time_ns} {} {:.4} {:.4} {}",
-                    f.keyframe.id,
-                    t.norm(),
-                    f.camera_from_keyframe.rotation.angle(),
-                    search.is_remote(f.keyframe)
-                );
-            }
-        }
         let must_move = confirmed.is_some();
         let fixes = confirmed.map_or(agreeing, |fix| vec![fix]);
         let coverage = coverage(&self.map, run, view, &fixes);
@@ -241,8 +212,7 @@ impl Mapper {
         is_kept: bool,
     ) {
         let closes_loop = findings.bonds.iter().any(|bond| bond.is_remote);
-        let is_new =
-            findings.coverage < tune!(COVER, MIN_COVERAGE) && view.corners.len() >= MIN_CORNERS;
+        let is_new = findings.coverage < MIN_COVERAGE && view.corners.len() >= MIN_CORNERS;
         if !(is_kept || closes_loop || is_new) {
             if let Some(bond) = findings.bonds.first() {
                 (run.foothold, run.path_m) = (bond.keyframe, bond.length_m);
@@ -268,17 +238,6 @@ impl Mapper {
         };
         let (other, map_from_window) =
             (self.map.keyframes[&bond.keyframe].piece, offset(&self.map));
-        if std::env::var_os("MAPLOG").is_some() {
-            eprintln!(
-                "MOVE piece {} -> {other} kf {} remote {} by {:.3} m",
-                run.piece,
-                bond.keyframe,
-                bond.is_remote,
-                ((map_from_window * view.world_from_camera).translation.vector
-                    - view.world_from_camera.translation.vector)
-                    .norm()
-            );
-        }
         self.tally.joins += u64::from(other != run.piece);
         match other.cmp(&run.piece) {
             std::cmp::Ordering::Greater => {
@@ -319,21 +278,4 @@ fn coverage(map: &Map, run: &Run, view: &View, fixes: &[Fix]) -> f64 {
         .iter()
         .filter(|corner| is_mapped(&corner.bearing) || run.has_stored(map, corner));
     covered.count() as f64 / view.corners.len().max(1) as f64
-}
-
-fn tie(run: &mut Run, view: &View, fix: &Fix, advice: &mut MapAdvice) {
-    for found in
-        fix.inliers.iter().filter(|found| found.gap(view).norm() * view.camera.focal() < MAX_GAP_PX)
-    {
-        let (track, point) = (view.corners[found.corner].track, found.point.id);
-        let known = run.tracks.get(&track).copied();
-        // A track that the old keyframe itself stored is already in the window's prior.
-        if known.is_none_or(|known| !known.is_tied && known.point != point) {
-            let stored_in = known.and_then(|known| known.stored_in);
-            run.tracks.insert(track, Acquaintance { point, stored_in, is_tied: true });
-            advice
-                .sightlines
-                .extend(sightlines(view, fix, found).map(|sightline| (track, sightline)));
-        }
-    }
 }

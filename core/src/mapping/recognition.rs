@@ -74,17 +74,6 @@ impl Recognizer {
                 |keyframe: &Keyframe| fixes.iter().all(|fix| fix.keyframe.id != keyframe.id);
             fixes.extend(search.by_words(|keyframe| wanted(keyframe) && is_untried(keyframe)));
         }
-        if std::env::var_os("MAPDBG").is_some() {
-            for f in &fixes {
-                eprintln!(
-                    "  fix kf {} disp {:.3?} path {:.1?} old {}",
-                    f.keyframe.id,
-                    search.displacement(&f.map_from_window),
-                    search.paths_m.get(&f.keyframe.id),
-                    is_old(f.keyframe)
-                );
-            }
-        }
 
         let (agreeing, leads): (Vec<_>, Vec<_>) =
             fixes.into_iter().partition(|fix| agrees(search, fix));

@@ -49,6 +49,7 @@ struct Unsettled {
 pub struct Run {
     pub epoch: Epoch,
     pub piece: PieceId,
+    pub first_keyframe: KeyframeId,
     /// The keyframe that the camera's pose is best known against, and the path since.
     pub foothold: KeyframeId,
     pub path_m: f64,
@@ -68,6 +69,7 @@ impl Run {
         let mut run = Self {
             epoch: report.epoch,
             piece: map.next_keyframe,
+            first_keyframe: map.next_keyframe,
             foothold: map.next_keyframe,
             path_m: 0.0,
             tracks: BTreeMap::new(),
@@ -154,9 +156,6 @@ impl Run {
         };
         let points = view.corners.iter().map(point).collect();
         let id = map.add_keyframe(self.piece, view.world_from_camera, view.camera.focal(), points);
-        if std::env::var_os("MAPDBG").is_some() {
-            eprintln!("KEPT {} {id}", report.time_ns);
-        }
         let previous = (id != self.foothold).then_some(self.foothold);
         previous.inspect(|&previous| map.link_as_placed(id, previous, self.path_m));
         let tracks = view.corners.iter().map(|corner| (corner.track, false)).collect();

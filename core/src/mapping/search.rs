@@ -115,9 +115,6 @@ impl<'a> Search<'a> {
         scores.sort_unstable_by_key(|(id, _)| *id);
         scores.iter().map(|(id, _)| &self.map.keyframes[id]).find_map(|keyframe| {
             let matches = matching::by_words(self.view, &descriptions, keyframe);
-            if std::env::var_os("MAPDBG").is_some() {
-                eprintln!("   words kf {} matches {}", keyframe.id, matches.len());
-            }
             Fix::anywhere(self.view, keyframe, &matches).filter(|fix| self.is_plausible(fix))
         })
     }

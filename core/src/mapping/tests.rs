@@ -65,9 +65,10 @@ impl Walker {
             poses.drain(..poses.len().saturating_sub(3));
             report.poses.clone_from(&poses);
             if let Some(new_from_old) = self.consult(&report) {
-                poses.iter_mut().for_each(|pose| {
-                    pose.world_from_camera = new_from_old * pose.world_from_camera
-                });
+                for pose in &mut poses {
+                    pose.world_from_camera = new_from_old * pose.world_from_camera;
+                    pose.world_from_imu = pose.world_from_camera;
+                }
             }
         }
     }
@@ -104,7 +105,11 @@ impl Walker {
         let (time_ns, world_from_camera) =
             (self.history.len() as i64 * 330_000_000, self.window_from_truth * truth);
         (report.epoch, report.time_ns) = (self.epoch, time_ns);
-        report.poses.push(WindowPose { time_ns, world_from_camera });
+        report.poses.push(WindowPose {
+            time_ns,
+            world_from_imu: world_from_camera,
+            world_from_camera,
+        });
         self.history.push((time_ns, truth, world_from_camera));
         for feature in self.tracker.features() {
             let hit = frame.cast(0, [feature.pixel.x, feature.pixel.y].into()).unwrap();
@@ -126,7 +131,11 @@ impl Walker {
         self.mapper.process(report, &mut advice);
         for (track, sightline) in &advice.sightlines {
             let ray = report.point(*track).unwrap().position - sightline.eye;
-            self.sightline_misses_m.push(ray.cross(&sightline.direction).norm());
+            let miss_m = ray.cross(&sightline.direction).norm();
+            assert!(
+                self.slip != Rigid::identity() || miss_m < 3.0 * sightline.sigma_rad * ray.norm()
+            );
+            self.sightline_misses_m.push(miss_m);
         }
         if let Some(correction) = advice.correction {
             assert!(self.pending.is_none(), "a stale report was answered");
@@ -208,7 +217,6 @@ fn a_known_place_is_tied_without_a_jump_and_the_map_stops_growing() {
         "{}",
         misses_m.len()
     );
-    assert!(misses_m.iter().all(|&miss_m| miss_m < 0.05));
 }
 
 #[test]

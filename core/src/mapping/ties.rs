@@ -1,42 +1,79 @@
 //! From a fix to sightlines, which tie the window's tracks to the old keyframe.
 
+use nalgebra::Point3;
+
 use super::fix::Fix;
 use super::matching::Match;
+use super::run::{Acquaintance, Run};
 use super::view::View;
-use crate::geometry::{Vec3, tangent_basis};
-use crate::odometry::Sightline;
+use crate::geometry::{Rigid, Vec3, median, tangent_basis};
+use crate::odometry::{MapAdvice, Sightline};
 
 /// In pixels. A corner that is found again lands this near the old point, on the same surface.
-pub const MAX_GAP_PX: f64 = 5.0;
+const MAX_GAP_PX: f64 = 5.0;
 /// All the sightlines of a keyframe share its error of a few millimetres, while the window takes
 /// them as independent. So each is given this much, and only dozens together claim that accuracy.
 const SHARED_ERROR_M: f64 = 0.03;
 /// The same for a keyframe's scale, as a share of each distance.
 const SHARED_DEPTH_ERROR: f64 = 0.025;
+/// A corner is on another surface if its distance differs from the old point's by this share,
+/// beyond this many sigmas of both.
+const MAX_STEP: (f64, f64) = (0.02, 3.0);
+
+/// Gives sightlines to the tracks that follow points of `fix`, and have had none.
+pub fn tie(run: &mut Run, view: &View, fix: &Fix, advice: &mut MapAdvice) {
+    let is_close = |found: &&Match| found.gap(view).norm() * view.camera.focal() < MAX_GAP_PX;
+    let close = fix.inliers.iter().filter(is_close);
+    let stretch =
+        |found: &Match| view.corners[found.corner].distance_m / found.place(fix).coords.norm();
+    // The window's scale may be off as a whole, which is for the sightlines to mend.
+    let Some(scale) = median(&mut close.clone().map(stretch).collect::<Vec<_>>()) else { return };
+    // Gravity is learnt over time. So a new run takes its tilt from the map, and a run that
+    // meets its own past keeps the tilt that it has now.
+    let map_from_camera = match fix.keyframe.id < run.first_keyframe {
+        true => fix.keyframe.world_from_camera * fix.camera_from_keyframe.inverse(),
+        false => fix.map_from_window * view.world_from_camera,
+    };
+    for found in close {
+        let (corner, point) = (&view.corners[found.corner], found.point.id);
+        let depth_error = corner.depth_error.hypot(found.point.depth_error.into());
+        let is_on_surface =
+            (stretch(found) / scale - 1.0).abs() < MAX_STEP.0 + MAX_STEP.1 * depth_error;
+        let known = run.tracks.get(&corner.track).copied();
+        // A track that the old keyframe itself stored is already in the window's prior.
+        if is_on_surface && known.is_none_or(|known| !known.is_tied && known.point != point) {
+            let stored_in = known.and_then(|known| known.stored_in);
+            run.tracks.insert(corner.track, Acquaintance { point, stored_in, is_tied: true });
+            advice.sightlines.extend(
+                sightlines(view, fix, &map_from_camera, found).map(|line| (corner.track, line)),
+            );
+        }
+    }
+}
 
 impl Match<'_> {
+    /// The old point, in the new camera's axes.
+    fn place(&self, fix: &Fix) -> Point3<f64> {
+        fix.camera_from_keyframe.transform_point(&self.point.position.cast().into())
+    }
+
     /// From where the old point was found to its nearest corner.
-    pub fn gap(&self, view: &View) -> Vec3 {
+    fn gap(&self, view: &View) -> Vec3 {
         view.corners[self.corner].bearing - self.bearing
     }
 }
 
 /// Where the map puts the point that the corner of `found` follows, in the map's frame. The first
 /// sightline is the old keyframe's; the second crosses it squarely, to carry its depth.
-pub fn sightlines(view: &View, fix: &Fix, found: &Match) -> [Sightline; 2] {
-    let old_point = fix.camera_from_keyframe.transform_point(&found.point.position.cast().into());
+fn sightlines(view: &View, fix: &Fix, map_from_camera: &Rigid, found: &Match) -> [Sightline; 2] {
+    let old_point = found.place(fix);
     let beside = old_point + found.gap(view) * old_point.coords.norm();
-    let target = (fix.map_from_window * view.world_from_camera * beside).coords;
-    let own = (fix.keyframe.world_from_camera
-        * fix.camera_from_keyframe.inverse_transform_point(&beside))
-    .coords;
-    let target = target.lerp(&own, tune!(LEVEL, 0.0));
+    let target = (map_from_camera * beside).coords;
     let eye = fix.keyframe.position();
     let (direction, distance_m) = ((target - eye).normalize(), (target - eye).norm());
-    let sigma_rad = found.sigma_rad.hypot(tune!(TIE, SHARED_ERROR_M) / distance_m);
+    let sigma_rad = found.sigma_rad.hypot(SHARED_ERROR_M / distance_m);
     let (across, _) = tangent_basis(&direction);
-    let depth_error =
-        tune!(TIED, SHARED_DEPTH_ERROR).hypot(found.point.depth_error.into()).hypot(sigma_rad);
+    let depth_error = SHARED_DEPTH_ERROR.hypot(found.point.depth_error.into()).hypot(sigma_rad);
     [
         Sightline { eye, direction, sigma_rad },
         Sightline { eye: target - across * distance_m, direction: across, sigma_rad: depth_error },

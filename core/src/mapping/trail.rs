@@ -9,7 +9,7 @@ struct Step {
     frame_ns: i64,
     keyframe_ns: i64,
     starts_run: bool,
-    /// The camera's pose as it was first reported.
+    /// The IMU's pose as it was first reported.
     live: Rigid,
     pin: Pin,
 }
@@ -27,19 +27,25 @@ impl Trail {
                 self.steps.binary_search_by_key(&pose.time_ns, |step| step.keyframe_ns)
             {
                 let pin = &mut self.steps[index].pin;
-                *pin = map.pin_to(pin.keyframe, &pose.world_from_camera);
+                *pin = map.pin_to(pin.keyframe, &pose.world_from_imu);
             }
         }
     }
 
-    pub fn extend(&mut self, report: &KeyframeReport, pin: Pin, starts_run: bool) {
+    pub fn extend(
+        &mut self,
+        map: &Map,
+        report: &KeyframeReport,
+        foothold: KeyframeId,
+        starts_run: bool,
+    ) {
         let (frame_ns, newest) = (report.time_ns, report.newest());
         self.steps.push(Step {
             frame_ns,
             keyframe_ns: newest.time_ns,
             starts_run,
-            live: newest.world_from_camera,
-            pin,
+            live: newest.world_from_imu,
+            pin: map.pin_to(foothold, &newest.world_from_imu),
         });
     }
 

@@ -27,6 +27,7 @@ pub struct KeyframeImage {
 pub struct WindowPose {
     /// Names the keyframe.
     pub time_ns: i64,
+    pub world_from_imu: Rigid,
     pub world_from_camera: Rigid,
 }
 
@@ -97,6 +98,7 @@ impl KeyframeReport {
         self.poses.clear();
         self.poses.extend(window.keyframes().iter().map(|keyframe| WindowPose {
             time_ns: keyframe.state.time_ns,
+            world_from_imu: keyframe.state.world_from_imu(),
             world_from_camera: keyframe.state.world_from_imu() * rig.imu_from_camera,
         }));
         self.points.clear();

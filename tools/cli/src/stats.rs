@@ -5,6 +5,7 @@ use std::time::Duration;
 use nalgebra::{Isometry3, UnitQuaternion};
 use otolith::{Calibration, Session};
 use otolith_datasets::Step;
+use otolith_evaluation::peak_memory_mb;
 use serde_json::{Value, json};
 
 #[derive(Default)]
@@ -97,12 +98,4 @@ fn calibration_json(calibration: &Calibration) -> Value {
 
 fn milliseconds(time: Duration) -> f64 {
     time.as_secs_f64() * 1e3
-}
-
-/// The process's largest resident set, where the system tells it.
-fn peak_memory_mb() -> Option<f64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
-    let kibibytes: f64 = line.split_whitespace().next()?.parse().ok()?;
-    Some(kibibytes * 1024.0 / 1e6)
 }

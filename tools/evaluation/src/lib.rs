@@ -3,6 +3,7 @@
 mod alignment;
 mod comparison;
 mod error;
+mod memory;
 mod plot;
 mod relative;
 mod simulated;
@@ -11,6 +12,7 @@ mod trajectory;
 pub use alignment::Alignment;
 pub use comparison::{Availability, Comparison, Figures, median};
 pub use error::Error;
+pub use memory::peak_memory_mb;
 pub use relative::RelativeError;
 pub use simulated::{CalibrationError, SimulatedRun, declared_calibration};
 pub use trajectory::Trajectory;

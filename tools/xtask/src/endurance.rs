@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use cpu_time::ThreadTime;
 use otolith::{CameraImage, Config, Session};
-use otolith_evaluation::declared_calibration;
+use otolith_evaluation::{declared_calibration, peak_memory_mb};
 use otolith_simulator::{Appearance, Event, Motion, Rig, Scene, Simulation};
 
 use crate::markdown::Table;
@@ -35,29 +35,52 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let motion = Motion::laps(60.0 * f64::from(arguments.minutes) + 1.0, 1);
     let simulation = Simulation::new(rig, motion, Scene::corridor(Appearance::default()), 1);
 
-    let titles = ["Minute", "CPU (ms/frame)", "Map (MB)", "Peak memory (MB)", "Loops", "Corrections", "Resets"];
+    let titles = [
+        "Minute",
+        "CPU (ms/frame)",
+        "Map (MB)",
+        "Peak memory (MB)",
+        "Loops",
+        "Corrections",
+        "Resets",
+    ];
     let (table, mut costs_ms, mut spent) = (Table::start(&titles, 0), Vec::new(), Duration::ZERO);
     for event in simulation.events() {
         match event {
             Event::Gyroscope(s) => session.push_gyroscope(s.timestamp_ns, s.value.into())?,
-            Event::Accelerometer(s) => session.push_accelerometer(s.timestamp_ns, s.value.into())?,
+            Event::Accelerometer(s) => {
+                session.push_accelerometer(s.timestamp_ns, s.value.into())?
+            }
             Event::Frame(frame) => {
                 let luma = frame.render(0);
                 let started = ThreadTime::now();
-                session.push_frame(&CameraImage::new(frame.timestamp_ns, &luma, width, height, width))?;
+                session.push_frame(&CameraImage::new(
+                    frame.timestamp_ns,
+                    &luma,
+                    width,
+                    height,
+                    width,
+                ))?;
                 spent += started.elapsed();
                 if (frame.index + 1).is_multiple_of(frames_a_minute) {
-                    costs_ms.push(std::mem::take(&mut spent).as_secs_f64() * 1e3 / f64::from(frames_a_minute));
+                    costs_ms.push(
+                        std::mem::take(&mut spent).as_secs_f64() * 1e3 / f64::from(frames_a_minute),
+                    );
                     table.print(&row(&costs_ms, &session));
                 }
             }
         }
     }
-    let mut thirds = costs_ms.rchunks_exact(costs_ms.len() / 3).map(|third| third.iter().sum::<f64>());
-    let slowdown = thirds.next().zip(thirds.next()).map_or(f64::NAN, |(last, middle)| last / middle);
+    let mut thirds =
+        costs_ms.rchunks_exact(costs_ms.len() / 3).map(|third| third.iter().sum::<f64>());
+    let slowdown =
+        thirds.next().zip(thirds.next()).map_or(f64::NAN, |(last, middle)| last / middle);
     println!("\nThe last third cost {slowdown:.2} times the second.");
     ensure!(slowdown <= MAX_SLOWDOWN, "time per frame grows");
-    ensure!(peak_memory_mb().is_none_or(|peak| peak <= MAX_MEMORY_MB), "memory passed {MAX_MEMORY_MB} MB");
+    ensure!(
+        peak_memory_mb().is_none_or(|peak| peak <= MAX_MEMORY_MB),
+        "memory passed {MAX_MEMORY_MB} MB"
+    );
     Ok(())
 }
 

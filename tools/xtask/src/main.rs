@@ -1,6 +1,7 @@
 //! `cargo xtask`: benchmarks and other project chores.
 
 mod bench;
+mod endurance;
 mod markdown;
 mod phones;
 mod sequence;
@@ -18,6 +19,8 @@ enum Command {
     Bench(bench::Arguments),
     /// Track simulated walks with random, uncalibrated phones.
     Phones(phones::Arguments),
+    /// Track a long simulated walk, and check that time and memory stay flat.
+    Endurance(endurance::Arguments),
     /// Train the vocabulary of place recognition on a folder of photos.
     TrainVocabulary(vocabulary::Arguments),
 }
@@ -26,6 +29,7 @@ fn main() -> ExitCode {
     let result = match Command::parse() {
         Command::Bench(arguments) => bench::run(&arguments),
         Command::Phones(arguments) => phones::run(&arguments),
+        Command::Endurance(arguments) => endurance::run(&arguments),
         Command::TrainVocabulary(arguments) => vocabulary::run(&arguments),
     };
     result
