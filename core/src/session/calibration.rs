@@ -5,6 +5,9 @@ use super::{Error, Pose};
 use crate::geometry::{Intrinsics, Lens};
 use crate::inertial::ImuNoise;
 
+/// A sensor that took longer to read could not deliver ten frames a second.
+pub(super) const MAX_READOUT_S: f64 = 0.1;
+
 /// The sensors' parameters: what the platform tells, or what an earlier session learnt.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -107,7 +110,11 @@ impl CameraCalibration {
             "within 10 m",
         )?;
         require(within(&[self.time_offset_s], -0.9, 0.9), "time_offset_s", "within 0.9 s")?;
-        require(within(&[self.readout_s], -0.1, 0.1), "readout_s", "within 0.1 s")?;
+        require(
+            within(&[self.readout_s], -MAX_READOUT_S, MAX_READOUT_S),
+            "readout_s",
+            "within 0.1 s",
+        )?;
         if let Some(u) = self.uncertainty {
             let sigmas = [
                 u.time_offset_s,

@@ -20,6 +20,9 @@ pub struct CameraImage<'a> {
     pub stride: u32,
     /// The exposure time. When it is given, the stamp marks the exposure's start.
     pub exposure_ns: Option<i64>,
+    /// From the first row's exposure to the last's. The first frame's is where the estimate starts
+    /// if the calibration has none.
+    pub readout_ns: Option<i64>,
     /// This frame's intrinsics, from a platform that follows the focus.
     pub intrinsics: Option<Intrinsics>,
 }
@@ -27,7 +30,16 @@ pub struct CameraImage<'a> {
 impl<'a> CameraImage<'a> {
     /// A frame with no metadata.
     pub fn new(timestamp_ns: i64, luma: &'a [u8], width: u32, height: u32, stride: u32) -> Self {
-        Self { timestamp_ns, luma, width, height, stride, exposure_ns: None, intrinsics: None }
+        Self {
+            timestamp_ns,
+            luma,
+            width,
+            height,
+            stride,
+            exposure_ns: None,
+            readout_ns: None,
+            intrinsics: None,
+        }
     }
 
     /// The pixels, once they are known to be whole and of `camera`'s size.

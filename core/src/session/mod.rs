@@ -27,13 +27,14 @@ pub use image::CameraImage;
 pub use pose::Pose;
 pub use statistics::Statistics;
 
+use self::calibration::MAX_READOUT_S;
 use self::engine::Engine;
 use self::frame_gate::{Break, FrameGate, Verdict};
 use self::optics::Optics;
 use self::sensor_gate::{SensorGate, check_stamp};
 use self::snapshot::Snapshot;
 use self::stages::{Capture, Outcome, lock};
-use crate::inertial::{Sensor, nanoseconds};
+use crate::inertial::{Sensor, nanoseconds, seconds};
 use crate::mapping::Map;
 use crate::odometry::{Estimate, Knowledge, TrackingState};
 use crate::scene::Camera;
@@ -143,7 +144,7 @@ impl Session {
             return Ok(self.frame());
         };
 
-        let restart_from = self.adopt_first_intrinsics(image);
+        let restart_from = self.adopt_first_metadata(image);
         let refocus = self.optics.refocus(images[0].and_then(|image| image.intrinsics));
         if self.engine.submit(
             luma,
@@ -163,17 +164,22 @@ impl Session {
         fault.map_or_else(|| Ok(self.refresh()), Err)
     }
 
-    /// Some platforms tell the intrinsics only with the frames.
-    fn adopt_first_intrinsics(&mut self, image: &CameraImage) -> Option<Knowledge> {
-        let camera = &mut self.config.calibration.camera;
-        if self.submitted > 0
-            || self.optics.is_credible(camera.intrinsics)
-            || !self.optics.is_credible(image.intrinsics)
-        {
+    /// Some platforms tell the intrinsics or the readout time only with the frames.
+    fn adopt_first_metadata(&mut self, image: &CameraImage) -> Option<Knowledge> {
+        if self.submitted > 0 {
             return None;
         }
-        camera.intrinsics = image.intrinsics;
-        Some(self.optics.knowledge(&self.config))
+        let (camera, optics) = (&mut self.config.calibration.camera, &self.optics);
+        let intrinsics = image.intrinsics.filter(|_| {
+            !optics.is_credible(camera.intrinsics) && optics.is_credible(image.intrinsics)
+        });
+        let readout_s = image
+            .readout_ns
+            .map(seconds)
+            .filter(|told_s| camera.readout_s == 0.0 && told_s.abs() <= MAX_READOUT_S);
+        camera.intrinsics = intrinsics.or(camera.intrinsics);
+        camera.readout_s = readout_s.unwrap_or(camera.readout_s);
+        (intrinsics.is_some() || readout_s.is_some()).then(|| optics.knowledge(&self.config))
     }
 
     /// The newest result, with what has changed since the last call. Call it once for each frame
