@@ -1,0 +1,125 @@
+//! What a tracker is built from.
+
+use otolith::{Mode, PlaneDetection, Sensors};
+
+use crate::calibration::Calibration;
+use crate::unsigned;
+
+/// A tracker's settings. Start from `defaultConfig`, which suits every device.
+#[derive(Clone, Debug, PartialEq, uniffi::Record)]
+pub struct Config {
+    /// Where the online calibration starts.
+    pub calibration: Calibration,
+    pub mode: Mode,
+    pub sensors: Sensors,
+    /// Keep a map, close loops and relocalise. Without it, there is odometry alone.
+    pub loops: bool,
+    pub planes: PlaneDetection,
+    /// The most features tracked at once, from 30 to 1000.
+    pub max_features: i32,
+    /// The most memory that the map takes, from 1 MB to 1 GB.
+    pub map_budget_bytes: i32,
+    /// Remember the whole path, for `correctedPose`.
+    pub keep_trajectory: bool,
+    pub window: WindowSize,
+}
+
+/// The sizes of the sliding window's regions, in keyframes.
+#[derive(Clone, Copy, Debug, PartialEq, uniffi::Record)]
+pub struct WindowSize {
+    /// All keyframes whose state is estimated.
+    pub keyframes: i32,
+    /// The older of them, whose observations may be marginalised.
+    pub mature: i32,
+    /// Keyframes that have left, and still constrain landmarks from a fixed pose.
+    pub fixed_basis: i32,
+}
+
+/// Which threads do the work.
+#[uniffi::remote(Enum)]
+#[non_exhaustive]
+pub enum Mode {
+    /// Each frame is tracked inside the call that pushes it. The same input gives the same bits.
+    Replay,
+    /// Frames are tracked on the tracker's own threads, and dropped when those fall behind.
+    Live,
+}
+
+/// Which sensors are used. When one falls silent, tracking goes on with the rest.
+#[uniffi::remote(Enum)]
+#[non_exhaustive]
+pub enum Sensors {
+    MonoImu,
+    StereoImu,
+    Stereo,
+}
+
+/// Which planes to look for.
+#[uniffi::remote(Enum)]
+#[non_exhaustive]
+pub enum PlaneDetection {
+    Off,
+    Horizontal,
+    Vertical,
+    HorizontalAndVertical,
+}
+
+/// The default settings for these sensors.
+#[uniffi::export]
+pub fn default_config(calibration: Calibration, mode: Mode) -> Config {
+    let defaults = otolith::Config::new(calibration.clone().into());
+    Config {
+        calibration,
+        mode,
+        sensors: defaults.sensors,
+        loops: defaults.loops,
+        planes: defaults.planes,
+        max_features: defaults.max_features as i32,
+        map_budget_bytes: defaults.map_budget_bytes as i32,
+        keep_trajectory: defaults.keep_trajectory,
+        window: WindowSize {
+            keyframes: defaults.window.keyframes as i32,
+            mature: defaults.window.mature as i32,
+            fixed_basis: defaults.window.fixed_basis as i32,
+        },
+    }
+}
+
+impl From<Config> for otolith::Config {
+    fn from(ours: Config) -> Self {
+        let count = |value| unsigned(value) as usize;
+        let mut config = Self::new(ours.calibration.into());
+        config.mode = ours.mode;
+        config.sensors = ours.sensors;
+        config.loops = ours.loops;
+        config.planes = ours.planes;
+        config.max_features = count(ours.max_features);
+        config.map_budget_bytes = count(ours.map_budget_bytes);
+        config.keep_trajectory = ours.keep_trajectory;
+        config.window.keyframes = count(ours.window.keyframes);
+        config.window.mature = count(ours.window.mature);
+        config.window.fixed_basis = count(ours.window.fixed_basis);
+        config
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::calibration::Lens;
+
+    #[test]
+    fn a_config_crosses_unchanged() {
+        let stored: serde_json::Value =
+            serde_json::from_str(include_str!("../tests/calibration-v1.json")).unwrap();
+        let mut ours: Calibration = serde_json::from_value(stored["calibration"].clone()).unwrap();
+        for lens in [ours.camera.lens, Lens::Equidistant { k1: 0.1, k2: 0.2, k3: 0.3, k4: 0.4 }] {
+            ours.second_camera = Some(ours.camera.clone());
+            ours.camera.lens = lens;
+            let theirs = otolith::Calibration::from(ours.clone());
+            assert_eq!(Calibration::from(theirs.clone()), ours);
+            let config = otolith::Config::from(default_config(ours.clone(), Mode::Replay));
+            assert_eq!(config, otolith::Config::new(theirs));
+        }
+    }
+}

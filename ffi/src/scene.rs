@@ -1,0 +1,179 @@
+//! Planes, points, hits and anchors.
+
+use otolith::{AnchorState, HitKind, PlaneKind, Ray};
+
+use crate::math::{Matrix4, Vector2, Vector3};
+
+/// A flat surface. It grows as more of it is seen, and follows the map's corrections.
+#[derive(uniffi::Record)]
+pub struct Plane {
+    /// Stays the same for as long as the plane exists, in a saved map too.
+    pub id: i64,
+    pub kind: PlaneKind,
+    /// The centre of its bounding rectangle. y is the normal; on a wall, x is level and z is down.
+    pub world_from_plane: Matrix4,
+    /// The rectangle's sides along x and z, in metres.
+    pub extent: Vector2,
+    /// A convex polygon as (x, z), anticlockwise when seen from the front.
+    pub boundary: Vec<Vector2>,
+}
+
+/// Which way a plane faces.
+#[uniffi::remote(Enum)]
+#[non_exhaustive]
+pub enum PlaneKind {
+    HorizontalUp,
+    HorizontalDown,
+    Vertical,
+}
+
+impl From<&otolith::Plane> for Plane {
+    fn from(plane: &otolith::Plane) -> Self {
+        let &otolith::Plane { id, kind, world_from_plane, extent, ref boundary, .. } = plane;
+        Self { id: id as i64, kind, world_from_plane, extent, boundary: boundary.clone() }
+    }
+}
+
+/// A corner that the camera is tracking.
+#[derive(uniffi::Record)]
+pub struct FeaturePoint {
+    pub id: i64,
+    pub position: Vector3,
+    /// From 0, when its distance is uncertain by a tenth, to 1 when it is exact.
+    pub confidence: f32,
+    /// Where it is in the image as it was pushed.
+    pub pixel: Vector2,
+}
+
+impl From<&otolith::FeaturePoint> for FeaturePoint {
+    fn from(point: &otolith::FeaturePoint) -> Self {
+        let &otolith::FeaturePoint { id, position, confidence, pixel, .. } = point;
+        Self { id: id as i64, position, confidence, pixel }
+    }
+}
+
+/// A half line in the world.
+#[uniffi::remote(Record)]
+pub struct Ray {
+    pub origin: Vector3,
+    pub direction: Vector3,
+}
+
+/// What a hit test tries.
+#[derive(uniffi::Record)]
+pub struct HitTargets {
+    /// Planes, within their boundaries.
+    #[uniffi(default = true)]
+    pub planes: bool,
+    /// Planes, beyond their boundaries too.
+    #[uniffi(default = false)]
+    pub infinite_planes: bool,
+    /// Feature points near the ray.
+    #[uniffi(default = false)]
+    pub points: bool,
+}
+
+impl From<HitTargets> for otolith::HitTargets {
+    fn from(HitTargets { planes, infinite_planes, points }: HitTargets) -> Self {
+        Self::new(planes, infinite_planes, points)
+    }
+}
+
+/// A place where a ray meets the scene.
+#[derive(uniffi::Record)]
+pub struct Hit {
+    pub kind: HitKind,
+    /// The id of the plane or point that was hit.
+    pub id: i64,
+    /// y is a plane's normal, or up for a point; z points back along the ray, or down on a wall.
+    pub world_from_hit: Matrix4,
+    /// From the ray's origin, in metres.
+    pub distance: f32,
+}
+
+/// What was hit.
+#[uniffi::remote(Enum)]
+#[non_exhaustive]
+pub enum HitKind {
+    Plane,
+    InfinitePlane,
+    Point,
+}
+
+impl From<&otolith::Hit> for Hit {
+    fn from(&otolith::Hit { kind, id, world_from_hit, distance, .. }: &otolith::Hit) -> Self {
+        Self { kind, id: id as i64, world_from_hit, distance }
+    }
+}
+
+/// A pose that stays fixed to the real world while the world's coordinates are corrected.
+#[derive(uniffi::Record)]
+pub struct Anchor {
+    /// Stays the same for as long as the anchor exists, in a saved map too.
+    pub id: i64,
+    pub name: String,
+    /// Read it anew for each frame that is drawn.
+    pub world_from_anchor: Matrix4,
+    pub state: AnchorState,
+    /// The plane that it stays on.
+    pub plane: Option<i64>,
+}
+
+/// How far an anchor's pose can be trusted.
+#[uniffi::remote(Enum)]
+#[non_exhaustive]
+pub enum AnchorState {
+    /// It is where it was put.
+    Tracking,
+    /// It was placed instantly, and its distance is still the assumed one.
+    Approximate,
+    /// The camera is not located against it. The pose is the last one known.
+    Paused,
+}
+
+impl From<&otolith::Anchor> for Anchor {
+    fn from(anchor: &otolith::Anchor) -> Self {
+        Self {
+            id: anchor.id as i64,
+            name: anchor.name.clone(),
+            world_from_anchor: anchor.world_from_anchor,
+            state: anchor.state,
+            plane: anchor.plane.map(u64::cast_signed),
+        }
+    }
+}
+
+/// The ids of planes, or of anchors, that changed between two calls of `update`.
+#[derive(uniffi::Record)]
+pub struct Changes {
+    pub added: Vec<i64>,
+    pub updated: Vec<i64>,
+    pub removed: Vec<Removal>,
+}
+
+/// A plane or an anchor that is gone.
+#[derive(uniffi::Record)]
+pub struct Removal {
+    pub id: i64,
+    /// The plane that it was merged into, and that its anchors are now on.
+    pub subsumed_by: Option<i64>,
+}
+
+impl From<&otolith::Changes> for Changes {
+    fn from(changes: &otolith::Changes) -> Self {
+        let signed = |ids: &[u64]| ids.iter().map(|&id| id as i64).collect();
+        let removed = changes.removed.iter().map(|removal| Removal {
+            id: removal.id as i64,
+            subsumed_by: removal.subsumed_by.map(u64::cast_signed),
+        });
+        Self {
+            added: signed(&changes.added),
+            updated: signed(&changes.updated),
+            removed: removed.collect(),
+        }
+    }
+}
+
+pub fn list<'a, T, Ours: From<&'a T>>(items: &'a [T]) -> Vec<Ours> {
+    items.iter().map(Ours::from).collect()
+}
