@@ -284,6 +284,11 @@ impl Estimator {
         (self.given, self.knowledge) = (given, given);
     }
 
+    /// A sign that has given a pose before is not the fault now.
+    pub fn suspects_inverted_accelerometer(&self) -> bool {
+        self.epoch.run == 0 && self.startup.suspects_inverted_accelerometer()
+    }
+
     pub fn is_running(&self) -> bool {
         self.running.is_some()
     }

@@ -39,6 +39,14 @@ impl Knowledge {
         self.second.filter(|_| camera == 1).map_or(self.rig, |(rig, _)| rig)
     }
 
+    /// The cameras are triggered together, so their offsets move together.
+    pub fn shift_time_offset(&mut self, by_s: f64) {
+        self.rig.time_offset_s += by_s;
+        if let Some((second, _)) = &mut self.second {
+            second.time_offset_s += by_s;
+        }
+    }
+
     pub fn guidance(&self, starting: bool) -> Guidance {
         Guidance {
             rigs: [self.rig, self.rig_of(1)],

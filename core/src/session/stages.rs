@@ -243,7 +243,9 @@ impl EstimationStage {
             }
         }
 
-        let fault = self.check_gyroscope_unit(tracks);
+        let inverted =
+            self.estimator.suspects_inverted_accelerometer().then_some(Error::AccelerometerSign);
+        let fault = self.check_gyroscope_unit(tracks).or(inverted);
         let mut outcome = lock(&exchange.outcome);
         outcome.latest = Some((capture.number, estimate));
         outcome.sight.take(tracks, capture.refocus, &self.estimator);

@@ -175,7 +175,13 @@ impl Problem {
             gravity_sigma: sigma(covariance.diagonal().fixed_rows::<3>(GRAVITY_CHANGE).sum()),
             misfit,
         };
-        if fit.shrink > 0.0 { Ok(fit) } else { Err(Refusal::TooLittleAcceleration) }
+        if fit.shrink > 0.0 {
+            Ok(fit)
+        } else if -fit.scale_sigma < MAX_SCALE_SIGMA && misfit < MAX_MISFIT {
+            Err(Refusal::NegativeScale)
+        } else {
+            Err(Refusal::TooLittleAcceleration)
+        }
     }
 
     fn design(&self, gravity: &Vec3, gravity_axes: &Mat3) -> SMatrix<f64, ROWS, UNKNOWNS> {

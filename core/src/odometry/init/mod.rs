@@ -23,7 +23,7 @@ use super::Rig;
 use crate::geometry::{Quat, rigid};
 use crate::inertial::{Bias, ImuHistory, ImuNoise, NavState};
 use crate::vision::Feature;
-pub use time_offset::{Offset, OffsetSearch};
+pub use time_offset::OffsetSearch;
 
 /// Three positions fit any scale, with some velocity and gravity.
 const MIN_VIEWS: usize = 4;
@@ -52,6 +52,8 @@ pub enum Refusal {
     TooLittleAcceleration,
     /// The accelerometer contradicts the path that the camera saw.
     BadGravity,
+    /// The accelerometer agrees with the path, but backwards.
+    NegativeScale,
 }
 
 pub struct Initializer {
@@ -102,8 +104,8 @@ impl Initializer {
         Ok(&self.states)
     }
 
-    /// The calibration with which the states last solved for fit the tracks. It is a better place
-    /// to start refining from than a phone's nominal one, but rests on a second of data.
+    /// The calibration with which the states last solved for fit the tracks. It rests on a second
+    /// of data.
     pub fn fitted_rig(&self) -> Option<Rig> {
         self.rig
     }

@@ -12,11 +12,11 @@ use self::hold::Hold;
 use self::views::Views;
 use super::bearings::Bearings;
 use super::health::{is_plausible, why_blind};
-use super::init::{Initializer, OffsetSearch, View};
+use super::init::{Initializer, OffsetSearch, Refusal, View};
 use super::window::{MAX_KEYFRAMES, Window};
 use super::{Knowledge, LimitedReason, Tracks};
 use crate::geometry::so3;
-use crate::inertial::{Bias, GRAVITY, ImuHistory, ImuNoise, NavState, nanoseconds};
+use crate::inertial::{Bias, GRAVITY, ImuHistory, ImuNoise, NavState, nanoseconds, seconds};
 
 /// Fewer views, or a shorter time, never show scale.
 const MIN_VIEWS: usize = 5;
@@ -34,6 +34,14 @@ const PATIENCE_S: f64 = 0.7;
 const REST_SPAN_S: f64 = 0.3;
 /// The search for the time offset knows nothing of depth or the shutter, so it gets this margin.
 const SEARCH_MARGIN_S: f64 = 0.004;
+/// A frame may lag its state's time by this much and leave the readout within reach of its motion.
+const MAX_LAG_S: f64 = 0.012;
+/// A fitted offset further than this from what was known is a bad fit.
+const MAX_OFFSET_SIGMAS: f64 = 4.0;
+/// One backward fit may be an illusion of depth; this many, with no forward one, are not.
+const MAX_NEGATIVE_SCALES: usize = 10;
+
+type Seeds = ArrayVec<NavState, MAX_KEYFRAMES>;
 
 pub struct Startup {
     views: Views,
@@ -44,6 +52,7 @@ pub struct Startup {
     hold: Hold,
     /// The state at the first view, if the device was then at rest.
     rest: Option<NavState>,
+    negative_scales: usize,
     imu_noise: ImuNoise,
 }
 
@@ -57,6 +66,7 @@ impl Startup {
             previous_ns: None,
             hold: Hold::new(max_features),
             rest: None,
+            negative_scales: 0,
             imu_noise,
         }
     }
@@ -65,7 +75,7 @@ impl Startup {
         self.views.clear();
         self.search.reset();
         self.hold.reset();
-        (self.previous_ns, self.rest) = (None, None);
+        (self.previous_ns, self.rest, self.negative_scales) = (None, None, 0);
     }
 
     /// Takes in a frame, and what it teaches. Returns whether the device is still where it was.
@@ -95,7 +105,11 @@ impl Startup {
             }
             self.views.push(tracks);
         }
-        self.hold.update(tracks, &rig.camera)
+        let is_held = self.hold.update(tracks, &rig.camera);
+        if let Some(bias) = self.hold.gyroscope_bias(tracks.stamp.ns, imu, &rig) {
+            knowledge.bias.gyroscope = bias;
+        }
+        is_held
     }
 
     /// Tries to leave a solved and trustworthy window, in a world frame of its own.
@@ -105,42 +119,11 @@ impl Startup {
         imu: &ImuHistory,
         knowledge: &Knowledge,
     ) -> bool {
-        let knowledge = self.with_searched_offset(imu, knowledge);
-        let time_ns = |view: &Tracks| knowledge.rig.imu_time_ns(view.stamp.ns);
-        let heard_from_ns = imu.span_ns().map_or(i64::MAX, |(first_ns, _)| first_ns);
-        let stored = &self.views.all()
-            [self.views.all().partition_point(|view| time_ns(view) < heard_from_ns)..];
-        if stored.len() < MIN_VIEWS || self.views.span_s() < MIN_SPAN_S {
-            return false;
-        }
-        let views: ArrayVec<_, MAX_KEYFRAMES> = stored
-            .iter()
-            .map(|view| View { time_ns: time_ns(view), features: &view.features })
-            .collect();
-        let rest = self
-            .rest
-            .filter(|rest| (rest.time_ns - views[0].time_ns).abs() < nanoseconds(REST_SPAN_S));
-        let seeded = self.initializer.solve(
-            &views,
-            imu,
-            &knowledge.rig_of(stored[0].camera),
-            &self.imu_noise,
-            &knowledge.bias,
-        );
-        let seeds: ArrayVec<NavState, MAX_KEYFRAMES> = match (seeded, rest) {
-            (Ok(states), _) => states.iter().copied().collect(),
-            (Err(_), Some(mut state)) => views
-                .iter()
-                .map(|view| {
-                    state = state.propagated(imu, view.time_ns);
-                    state
-                })
-                .collect(),
-            (Err(_), None) => return false,
-        };
-
+        let mut knowledge = self.with_searched_offset(imu, knowledge);
+        let Some(seeds) = self.seed(imu, &mut knowledge) else { return false };
         window.restart(&seeds[0], &knowledge);
-        for (view, state) in stored.iter().zip(seeds) {
+        let views = self.views.all();
+        for (view, state) in views[views.len() - seeds.len()..].iter().zip(seeds) {
             window.add_keyframe(state, view, imu);
         }
         window.converge(imu).is_ok_and(|error_px| {
@@ -151,6 +134,63 @@ impl Startup {
                 && is_plausible(&window.newest().state)
                 && window.reject_outliers().inliers >= MIN_INLIERS
         })
+    }
+
+    /// Rough states for the newest views, from their motion or else from a rest before them.
+    fn seed(&mut self, imu: &ImuHistory, knowledge: &mut Knowledge) -> Option<Seeds> {
+        let (stored, heard_from_ns) = (self.views.all(), imu.span_ns()?.0);
+        let rig = knowledge.rig_of(stored.last()?.camera);
+        let views = stored
+            .iter()
+            .map(|view| View { time_ns: rig.imu_time_ns(view.stamp.ns), features: &view.features });
+        let views: ArrayVec<_, MAX_KEYFRAMES> =
+            views.filter(|view| view.time_ns >= heard_from_ns).collect();
+        if !is_enough(&views) {
+            return None;
+        }
+
+        let mut solve = |views| {
+            self.initializer
+                .solve(views, imu, &rig, &self.imu_noise, &knowledge.bias)
+                .map(|states| states.iter().copied().collect::<Seeds>())
+        };
+        let newer = &views[views.len() / 2..];
+        match solve(&views).or_else(|refusal| match refusal {
+            // The older views may show something else.
+            Refusal::TooFewTracks | Refusal::BadStructure if is_enough(newer) => solve(newer),
+            _ => Err(refusal),
+        }) {
+            Ok(seeds) => {
+                self.negative_scales = 0;
+                Some(retimed(
+                    seeds,
+                    self.initializer.fitted_rig()?.time_offset_s - rig.time_offset_s,
+                    imu,
+                    knowledge,
+                ))
+            }
+            Err(refusal) => {
+                self.negative_scales += usize::from(refusal == Refusal::NegativeScale);
+                let is_first = |rest: &NavState| {
+                    (rest.time_ns - views[0].time_ns).abs() < nanoseconds(REST_SPAN_S)
+                };
+                let mut state = self.rest.filter(is_first)?;
+                Some(
+                    views
+                        .iter()
+                        .map(|view| {
+                            state = state.propagated(imu, view.time_ns);
+                            state
+                        })
+                        .collect(),
+                )
+            }
+        }
+    }
+
+    /// Whether the accelerometer keeps feeling the opposite of what the camera sees.
+    pub fn suspects_inverted_accelerometer(&self) -> bool {
+        self.negative_scales >= MAX_NEGATIVE_SCALES
     }
 
     /// Two cameras measure distance at once. Velocity and gravity follow from the next keyframes.
@@ -189,12 +229,29 @@ impl Startup {
             if sigma_s < known_to_s
                 || (found.offset_s - knowledge.rig.time_offset_s).abs() > 3.0 * sigma_s
             {
-                (knowledge.rig.time_offset_s, knowledge.rig_sigmas[0]) =
-                    (found.offset_s, 2.0 * sigma_s);
+                knowledge.shift_time_offset(found.offset_s - knowledge.rig.time_offset_s);
+                knowledge.rig_sigmas[0] = 2.0 * sigma_s;
             }
         }
         knowledge
     }
+}
+
+fn is_enough(views: &[View]) -> bool {
+    views.len() >= MIN_VIEWS
+        && seconds(views[views.len() - 1].time_ns - views[0].time_ns) >= MIN_SPAN_S
+}
+
+/// Smooth motion hides a gross offset from the search. If the seeds' own fit has found one, they
+/// move to their frames' true times.
+fn retimed(mut seeds: Seeds, late_s: f64, imu: &ImuHistory, knowledge: &mut Knowledge) -> Seeds {
+    if late_s.abs() > MAX_LAG_S && late_s.abs() < MAX_OFFSET_SIGMAS * knowledge.rig_sigmas[0] {
+        knowledge.shift_time_offset(late_s);
+        for state in &mut seeds {
+            *state = state.propagated(imu, state.time_ns + nanoseconds(late_s));
+        }
+    }
+    seeds
 }
 
 fn at_rest(time_ns: i64, imu: &ImuHistory, knowledge: &Knowledge) -> NavState {
