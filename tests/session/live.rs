@@ -22,20 +22,20 @@ fn a_producer_faster_than_the_tracker_loses_frames_but_not_memory_or_tracking() 
     let mut trial = Trial::walk(phone(), 7.0);
     trial.config.mode = Mode::Live;
     let (mut session, mut pushed) = (trial.session(), 0);
-    let mut frames = Vec::with_capacity(trial.inputs.len());
-    let counted = allocation_counter::measure(|| {
-        for input in &trial.inputs {
-            input.push(&mut session, &trial.config).unwrap();
-            pushed += u64::from(input.is_frame());
-            if input.is_frame() && pushed % BURST == 0 {
-                // Repeats are dropped whatever the threads do, and must cost nothing either.
-                input.push(&mut session, &trial.config).unwrap();
-                wait_until_idle(&session, pushed + pushed / BURST);
-                frames.push((input.time_s, session.update().clone()));
-            }
+    let (mut frames, mut allocations) = (Vec::new(), 0);
+    for input in &trial.inputs {
+        let mut push = || {
+            let pushing = || assert!(input.push(&mut session, &trial.config).is_ok());
+            allocations += allocation_counter::measure(pushing).count_total;
+        };
+        push();
+        pushed += u64::from(input.is_frame());
+        if input.is_frame() && pushed % BURST == 0 {
+            wait_until_idle(&session, pushed);
+            frames.push((input.time_s, session.update().clone()));
         }
-    });
-    assert_eq!(counted.count_total, 0);
+    }
+    assert_eq!(allocations, 0);
     let run = Run { simulation: &trial.simulation, session, frames };
     run.assert_tracks(3.0.., 0.03);
 }

@@ -226,6 +226,8 @@ impl Estimator {
     /// What the run learnt may be what broke it, so only the time offset is kept as it is.
     fn lose(&mut self) {
         self.losses += 1;
+        // The IMU may be what failed, so it does not get to say where the device went.
+        self.whereabouts.time_ns = None;
         self.knowledge.rig_sigmas = self.given.rig_sigmas;
         self.knowledge.bias_sigmas = self.given.bias_sigmas;
         self.knowledge.bias.accelerometer = Vec3::zeros();
