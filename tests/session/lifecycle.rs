@@ -1,7 +1,8 @@
 //! Pausing, resuming, resetting and predicting.
 
+use otolith::Pose;
 use otolith::TrackingState::{NotAvailable, Tracking};
-use otolith_simulator::{DQuat, DVec3};
+use otolith_simulator::{DQuat, DVec3, Transform, seconds};
 
 use crate::trial::{Trial, phone};
 
@@ -40,25 +41,25 @@ fn a_reset_starts_a_new_world_where_the_device_is() {
 }
 
 #[test]
-fn the_pose_is_predicted_to_a_later_frame_s_time() {
+fn the_pose_is_predicted_two_frames_ahead() {
+    const AHEAD_NS: i64 = 67_000_000;
     let trial = Trial::walk(phone(), 4.0);
-    let frames = trial.run().frames;
     let (mut session, mut checked) = (trial.session(), 0);
-    let mut later = frames.iter().skip(2);
+    let transform = |pose: Pose| Transform {
+        rotation: DQuat::from_array(pose.rotation),
+        translation: pose.translation.into(),
+    };
+    let truth = |ns| trial.simulation.state(seconds(ns)).world_from_imu;
     for input in &trial.inputs {
-        let is_frame = input.push(&mut session, &trial.config).unwrap().is_some();
-        if is_frame && let Some((2.5.., frame)) = later.next() {
-            let (predicted, actual) =
-                (session.predict(frame.timestamp_ns).unwrap(), frame.world_from_imu.unwrap());
-            assert!(DVec3::from(predicted.translation).distance(actual.translation.into()) < 0.006);
-            assert!(
-                DQuat::from_array(predicted.rotation)
-                    .angle_between(DQuat::from_array(actual.rotation))
-                    < 0.015
-            );
-            assert_eq!(session.predict(frame.timestamp_ns + 1_000_000_000), None);
-            checked += 1;
-        }
+        let frame = input.push(&mut session, &trial.config).unwrap();
+        let Some(frame) = frame.filter(|_| input.time_s > 2.5) else { continue };
+        let (now_ns, now) = (frame.timestamp_ns, transform(frame.world_from_imu.unwrap()));
+        let predicted = now.inverse() * transform(session.predict(now_ns + AHEAD_NS).unwrap());
+        let actual = truth(now_ns).inverse() * truth(now_ns + AHEAD_NS);
+        assert!(predicted.translation.distance(actual.translation) < 0.006);
+        assert!(predicted.rotation.angle_between(actual.rotation) < 0.015);
+        assert_eq!(session.predict(now_ns + 1_000_000_000), None);
+        checked += 1;
     }
     assert!(checked > 30);
 }

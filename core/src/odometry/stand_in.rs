@@ -7,6 +7,8 @@ use crate::inertial::{GRAVITY, ImuHistory, NavState, seconds};
 
 /// Samples may trail a frame by this long before the IMU counts as silent.
 const MAX_LATENESS_NS: i64 = 120_000_000;
+/// How far a hand's rate of turn is from that of the frame before, in rad/s.
+const RATE_SIGMA: f64 = 0.3;
 
 pub struct StandIn {
     guess: ImuHistory,
@@ -37,6 +39,14 @@ impl StandIn {
             None => self.guess.guess(Vec3::zeros(), rig.imu_from_camera * Vec3::y() * GRAVITY.z),
         }
         &self.guess
+    }
+
+    /// With the rate only guessed, so is the skew that a rolling shutter gives each track.
+    pub fn blur(tracks: &mut Tracks, rig: &Rig) {
+        let skew_px = RATE_SIGMA * rig.readout_s * rig.camera.focal();
+        for feature in tracks.features.iter_mut().chain(&mut tracks.matches) {
+            feature.sigma_px = feature.sigma_px.hypot(skew_px * rig.shutter_phase(&feature.pixel));
+        }
     }
 
     /// `is_moving` is false for a state that was not estimated from this frame.

@@ -228,7 +228,7 @@ impl EstimationStage {
             Break::Interruption => self.estimator.interrupt(),
             Break::Reset => self.estimator.reset(),
         }
-        let (mut estimate, guessed_rate) = self.estimate(&tracked.tracks, imu);
+        let (mut estimate, guessed_rate) = self.estimate(&mut tracked.tracks, imu);
         if let Some(map) = &mut self.map {
             map.report(&self.estimator, &estimate, tracked);
             map.qualify(&mut estimate, &exchange.map_status());
@@ -260,10 +260,13 @@ impl EstimationStage {
     }
 
     /// Also gives the rate of turn that was guessed, if the IMU is silent.
-    fn estimate(&mut self, tracks: &Tracks, imu: &ImuHistory) -> (Estimate, Option<Vec3>) {
+    fn estimate(&mut self, tracks: &mut Tracks, imu: &ImuHistory) -> (Estimate, Option<Vec3>) {
         let (rig, was_running) = (self.estimator.knowledge().rig, self.estimator.is_running());
         let time_ns = rig.imu_time_ns(tracks.stamp.ns);
         let guessing = !self.has_imu || (was_running && !self.stand_in.is_heard(imu, time_ns));
+        if guessing {
+            StandIn::blur(tracks, &rig);
+        }
         let mut estimate =
             self.estimator.process(tracks, if guessing { self.stand_in.guess(&rig) } else { imu });
         self.stand_in.note(&estimate.state, tracks, was_running && self.estimator.is_running());

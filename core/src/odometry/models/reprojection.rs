@@ -30,8 +30,8 @@ pub struct Viewpoint {
 
 /// Predicted minus measured pixel, and its derivatives.
 ///
-/// They take the few millimetres travelled during readout as a constant shift in the image. Were
-/// that shift tied to depth while velocity is held, the images would seem to measure scale.
+/// They take the few millimetres travelled during readout as a constant angle. Were that angle
+/// tied to distance while velocity is held, the images would seem to measure scale.
 #[derive(Default)]
 pub struct Reprojection {
     pub error: Vec2,
@@ -137,15 +137,17 @@ impl Viewpoint {
         let (row, nearness) = (self.row_motion(pixel), point.inverse_distance);
         let lever_arm = &self.rig.imu_from_camera.translation.vector;
         let in_world = point.ray_from(&self.position);
-        let in_row = row.row_from_imu * (self.imu_from_world * in_world - row.shift * nearness);
+        let shift = row.row_from_imu * row.shift * nearness;
+        let in_row = row.row_from_imu * (self.imu_from_world * in_world) - shift;
         let from_lens = in_row - lever_arm * nearness;
         let projection =
             self.rig.camera.project_with_jacobians(&(self.camera_from_imu * from_lens))?;
 
-        let by_row = projection.by_ray * self.camera_from_imu;
-        let by_imu = by_row * row.row_from_imu;
-        let by_world = by_imu * self.imu_from_world;
-        let by_delay = by_row * in_row.cross(&row.rate) - by_imu * row.velocity * nearness;
+        let (by_lens, unshifted) = (projection.by_ray * self.camera_from_imu, from_lens + shift);
+        let by_row = by_lens - by_lens * shift * (unshifted / unshifted.norm_squared()).transpose();
+        let by_world = by_row * row.row_from_imu * self.imu_from_world;
+        let by_delay =
+            by_lens * (in_row.cross(&row.rate) - row.row_from_imu * row.velocity * nearness);
 
         let mut by_pose = SMatrix::<f64, 2, POSE_SIZE>::zeros();
         by_pose.fixed_columns_mut::<3>(0).copy_from(&(by_world * so3::skew(&in_world)));
@@ -155,7 +157,7 @@ impl Viewpoint {
         let mut by_rig = SMatrix::<f64, 2, RIG_SIZE>::zeros();
         by_rig.set_column(0, &(by_delay * row.phase));
         let from_pivot = self.carrier.map_or(from_lens, |pivot| in_row - pivot * nearness);
-        by_rig.fixed_columns_mut::<3>(1).copy_from(&(by_row * so3::skew(&from_pivot)));
+        by_rig.fixed_columns_mut::<3>(1).copy_from(&(by_lens * so3::skew(&from_pivot)));
         by_rig.fixed_columns_mut::<3>(4).copy_from(&(by_row * -nearness));
         if self.carrier.is_none() {
             by_rig.fixed_columns_mut::<5>(7).copy_from(&projection.by_intrinsics);
@@ -221,7 +223,9 @@ mod tests {
 
     #[test]
     fn a_carried_camera_s_jacobian_matches_a_numeric_one() {
-        let (state, motion, rig, point) = scene();
+        let (state, mut motion, rig, point) = scene();
+        let state = NavState { velocity: Vec3::zeros(), ..state };
+        motion.acceleration = Vec3::zeros();
         let beside = rigid(so3::exp(&Vec3::new(0.01, 0.03, 0.0)), Vec3::x() * 0.11);
         let seen = |moved: Rig| {
             let mut other = Rig { imu_from_camera: rig.imu_from_camera * beside, ..rig };
@@ -235,6 +239,23 @@ mod tests {
             seen(moved).error
         });
         assert!((seen(rig).by_rig - numeric).columns(1, 11).norm() < 1e-4);
+    }
+
+    #[test]
+    fn the_derivatives_see_neither_where_the_world_is_nor_how_large() {
+        let (state, motion, rig, point) = scene();
+        let seen = Viewpoint::new(&state, LAG_S, &motion, &rig)
+            .linearize(&point, &point.tangents(), &PIXEL)
+            .unwrap();
+        let (by_position, nearness) = (seen.by_pose.fixed_columns::<3>(3), point.inverse_distance);
+        let shift = Vec3::new(0.3, -0.5, 0.8);
+        let of_point = (point.tangents().tr_mul(&shift) * nearness)
+            .push(-nearness * nearness * point.direction.dot(&shift));
+        assert!((by_position * shift + seen.by_point * of_point).norm() < 1e-9);
+        let growth = by_position * (state.position - point.origin)
+            - seen.by_point.column(2) * nearness
+            + seen.by_rig.fixed_columns::<3>(4) * rig.imu_from_camera.translation.vector;
+        assert!(growth.norm() < 1e-9);
     }
 
     #[test]
@@ -261,26 +282,32 @@ mod tests {
         let (state, motion, rig, point) = scene();
         let viewpoint = Viewpoint::new(&state, LAG_S, &motion, &rig);
         let analytic = viewpoint.linearize(&point, &point.tangents(), &PIXEL).unwrap();
+        let distance = |mut viewpoint: Viewpoint, point: &Point| {
+            (viewpoint.velocity, viewpoint.motion.acceleration) = Default::default();
+            (point.position() - viewpoint.ray(&PIXEL).unwrap().0).norm()
+        };
+        // The readout shift is held as an angle, as the analytic form holds it.
+        let error = |state: &NavState, lag_s: f64, rig: &Rig, moved: &Point| {
+            let mut held = Viewpoint::new(state, lag_s, &motion, rig);
+            let hold = distance(held.clone(), moved) / distance(viewpoint.clone(), &point);
+            held.velocity *= hold;
+            held.motion.acceleration *= hold;
+            held.error(moved, &PIXEL).unwrap()
+        };
         let by_pose = numeric_jacobian(|step: SVector<f64, POSE_SIZE>| {
             let turn = rigid(so3::exp(&step.xyz()), Vec3::zeros());
             let position = state.position + step.fixed_rows::<3>(3);
-            let moved = NavState { position, ..state.moved(&turn) };
-            Viewpoint::new(&moved, LAG_S + step[6], &motion, &rig).error(&point, &PIXEL).unwrap()
+            error(&NavState { position, ..state.moved(&turn) }, LAG_S + step[6], &rig, &point)
         });
         let by_rig = numeric_jacobian(|step| {
             let mut moved = rig;
             moved.adjust(&step);
-            Viewpoint::new(&state, LAG_S, &motion, &moved).error(&point, &PIXEL).unwrap()
+            error(&state, LAG_S, &moved, &point)
         });
         let by_point = numeric_jacobian(|step| {
             let mut moved = point;
             moved.adjust(&step);
-            // The readout shift is held in the image, as the analytic form holds it.
-            let hold = point.inverse_distance / moved.inverse_distance;
-            let mut held = viewpoint.clone();
-            held.velocity *= hold;
-            held.motion.acceleration *= hold;
-            held.error(&moved, &PIXEL).unwrap()
+            error(&state, LAG_S, &rig, &moved)
         });
         // The derivative by time takes the turn's rate for the body's, right to a part in 1000.
         assert!((analytic.by_pose - by_pose).columns(0, 6).norm() < 1e-4);
