@@ -28,7 +28,7 @@ pub use inertial::ImuNoise;
 pub use mapping::MapError;
 #[doc(hidden)]
 pub use mapping::VocabularyTrainer;
-pub use odometry::{LimitedReason, TrackingState, WindowSize};
+pub use odometry::{EstimatorKind, LandmarkForm, LimitedReason, TrackingState, WindowSize};
 #[cfg(feature = "recording")]
 pub use recording::{FrameEncoding, Recorder, RecorderConfig, RecorderStatistics, RecordingError};
 pub use scene::{

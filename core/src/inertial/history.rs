@@ -1,7 +1,7 @@
 //! The gyroscope's and the accelerometer's streams, merged into integration steps.
 
-use super::seconds;
 use super::stream::{Arrival, Stream};
+use super::{Response, seconds};
 use crate::geometry::{Quat, Vec3, so3};
 
 /// Across a gap, steps stay short enough for the midpoint rule; a long outage takes few of them.
@@ -32,11 +32,17 @@ pub struct ImuHistory {
     /// Indexed by [`Sensor`].
     streams: [Stream; 2],
     is_guess: bool,
+    /// What the samples are corrected by as they are read.
+    pub response: Response,
 }
 
 impl ImuHistory {
     pub fn new() -> Self {
-        Self { streams: [Stream::new(), Stream::new()], is_guess: false }
+        Self {
+            streams: [Stream::new(), Stream::new()],
+            is_guess: false,
+            response: Response::default(),
+        }
     }
 
     pub fn push(&mut self, sensor: Sensor, stamp_ns: i64, value: Vec3) -> Arrival {
@@ -46,6 +52,7 @@ impl ImuHistory {
     /// Takes a snapshot of `other`, without allocating.
     pub fn copy_from(&mut self, other: &Self) {
         self.streams.iter_mut().zip(&other.streams).for_each(|(own, other)| own.copy_from(other));
+        self.response = other.response;
     }
 
     pub fn clear(&mut self) {
@@ -104,7 +111,8 @@ impl ImuHistory {
             }
             let dt = seconds(next_ns - std::mem::replace(&mut now_ns, next_ns));
             let gap_s = if self.is_guess { OUTAGE_S } else { rate.gap_s.max(force.gap_s) };
-            Some(Step { dt, rate: rate.value, force: force.value, gap_s })
+            let (rate, force) = self.response.corrected(&rate.value, &force.value);
+            Some(Step { dt, rate, force, gap_s })
         })
     }
 

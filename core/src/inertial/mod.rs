@@ -4,6 +4,7 @@ mod history;
 mod local_motion;
 mod noise;
 mod preintegration;
+mod response;
 mod state;
 mod stream;
 
@@ -13,6 +14,7 @@ pub use history::{ImuHistory, Sensor, Step};
 pub use local_motion::LocalMotion;
 pub use noise::ImuNoise;
 pub use preintegration::Preintegration;
+pub use response::{RESPONSE_SIZE, Response};
 pub use state::{Bias, GRAVITY, NavState};
 pub use stream::Arrival;
 

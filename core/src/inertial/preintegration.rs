@@ -5,7 +5,9 @@
 
 use nalgebra::{SMatrix, SVector, Vector6};
 
-use super::{Bias, GRAVITY, ImuHistory, ImuNoise, NavState, Step, seconds};
+use super::{
+    Bias, GRAVITY, ImuHistory, ImuNoise, NavState, RESPONSE_SIZE, Response, Step, seconds,
+};
 use crate::geometry::{Mat3, Quat, Vec3, so3};
 
 /// Scale and alignment errors grow with the signal. As noise densities per unit of rate, in √s.
@@ -54,7 +56,25 @@ impl Preintegration {
         seconds(self.end_ns - self.start_ns)
     }
 
-    fn add(&mut self, &Step { dt, rate, force, gap_s }: &Step, noise: &ImuNoise) {
+    /// The errors' nine rows by the IMU's response, from the samples that this was summed from.
+    pub fn by_response(&self, imu: &ImuHistory) -> SMatrix<f64, 9, RESPONSE_SIZE> {
+        let noise = &ImuNoise::PHONE;
+        let mut again = Self::new(imu, self.start_ns, self.start_ns, self.bias, noise);
+        let mut jacobian = SMatrix::zeros();
+        for step in imu.steps(self.start_ns, self.end_ns) {
+            let (transition, by_input) = again.add(&step, noise);
+            transition.apply(&mut jacobian);
+            jacobian += by_input * Response::jacobian(&step.rate, &step.force);
+        }
+        jacobian
+    }
+
+    /// Returns how the errors after the step depend on those before, and on its rate and force.
+    fn add(
+        &mut self,
+        &Step { dt, rate, force, gap_s }: &Step,
+        noise: &ImuNoise,
+    ) -> (Transition, SMatrix<f64, 9, 6>) {
         let (rate, force) = (rate - self.bias.gyroscope, force - self.bias.accelerometer);
         let half_turn = so3::exp(&(rate * (dt / 2.0)));
         let midway = so3::matrix(&(self.delta.rotation * half_turn));
@@ -85,6 +105,7 @@ impl Preintegration {
         self.delta.position += (self.delta.velocity + acceleration * (dt / 2.0)) * dt;
         self.delta.velocity += acceleration * dt;
         self.delta.rotation *= half_turn * half_turn;
+        (transition, by_input)
     }
 
     fn add_noise(&mut self, dt: f64, rate: &Vec3, gap_s: f64, noise: &ImuNoise) {
@@ -193,6 +214,17 @@ mod tests {
             difference(&base.delta, &integrate(&imu, bias).delta)
         });
         assert!((base.by_bias - numeric).norm() < 1e-4, "{}", base.by_bias - numeric);
+    }
+
+    #[test]
+    fn response_jacobian_matches_a_numeric_one() {
+        let base = integrate(&wavy_second(), Bias::default());
+        let numeric = numeric_jacobian(|step| {
+            let mut imu = wavy_second();
+            imu.response.adjust(&step);
+            difference(&base.delta, &integrate(&imu, Bias::default()).delta)
+        });
+        assert!((base.by_response(&wavy_second()) - numeric).norm() < 1e-3);
     }
 
     #[test]

@@ -4,6 +4,7 @@ use nalgebra::Matrix6;
 
 use super::follower::Follower;
 use super::health::{Health, Lost};
+use super::solver::{EstimatorKind, Solver};
 use super::startup::{Attitude, Startup};
 use super::window::{Window, WindowSize};
 use super::{Epoch, Guidance, KeyframeReport, Knowledge, MapAdvice, TrackingState, Tracks};
@@ -11,8 +12,6 @@ use crate::geometry::{Rigid, Vec3, rigid, so3};
 use crate::inertial::{ImuHistory, ImuNoise, NavState, nanoseconds};
 use crate::vision::FeatureId;
 
-/// Gauss-Newton starts from the follower's pose, so it seldom needs more than one step.
-const MAX_ITERATIONS: usize = 4;
 /// States are at least this far apart, whatever happens to the time offset.
 const MIN_STEP_NS: i64 = 100_000;
 /// How long the IMU alone can link a new start to the last known position.
@@ -56,6 +55,7 @@ pub struct Estimator {
     imu_noise: ImuNoise,
     startup: Startup,
     window: Window,
+    solver: Solver,
     running: Option<Running>,
     attitude: Option<Attitude>,
     whereabouts: Whereabouts,
@@ -67,17 +67,20 @@ pub struct Estimator {
 
 impl Estimator {
     pub fn new(
+        kind: EstimatorKind,
         size: WindowSize,
         max_features: usize,
         given: Knowledge,
         imu_noise: ImuNoise,
     ) -> Self {
+        let window = Window::new(size, max_features, given.rig, imu_noise);
         Self {
             given,
             knowledge: given,
             imu_noise,
             startup: Startup::new(size.keyframes, max_features, imu_noise),
-            window: Window::new(size, max_features, given.rig, imu_noise),
+            solver: Solver::new(kind, &window, &given),
+            window,
             running: None,
             attitude: None,
             whereabouts: Whereabouts::default(),
@@ -103,7 +106,7 @@ impl Estimator {
         tracks: &Tracks,
         imu: &ImuHistory,
     ) -> Result<(), Lost> {
-        let Running { follower, health, .. } = running;
+        let Running { follower, health, prior_knowledge: prior, .. } = running;
         let time_ns = self
             .window
             .rig()
@@ -112,16 +115,13 @@ impl Estimator {
         follower.predict(time_ns, tracks.stamp.sigma_s, imu, &self.imu_noise);
         health.note_frame(time_ns, follower.correct(tracks, &self.window, imu))?;
         if tracks.is_keyframe {
-            self.window.slide();
-            self.window.add_keyframe(follower.state, tracks, imu);
-            self.window
-                .solve(imu, tune!(ITER, MAX_ITERATIONS as f64) as usize)
-                .map_err(|_| Lost)?;
-            let fit = self.window.reject_outliers();
-            health.note_keyframe(&mut self.window, fit, tracks, imu)?;
-            *follower = Follower::from_newest(&mut self.window);
+            let Self { window, solver, .. } = self;
+            let (fit, sigmas) =
+                solver.add_keyframe(window, tracks, follower, prior, imu).map_err(|_| Lost)?;
+            health.note_keyframe(window, fit, &sigmas, tracks, imu)?;
+            *follower = Follower::from_newest(window, &sigmas);
             if health.state(time_ns, tracks) == TrackingState::Tracking {
-                self.knowledge = running.prior_knowledge.refined_by(&mut self.window);
+                self.knowledge = solver.knowledge(prior, window, &sigmas);
             }
         }
         Ok(())
@@ -209,14 +209,16 @@ impl Estimator {
         let heading = so3::yaw_part(
             &(attitude.world_from_imu * self.window.newest().state.rotation.inverse()),
         );
-        let scale_sigma = self.window.scale_sigma(f64::EPSILON).unwrap_or_default();
+        let sigmas = self.window.sigmas();
+        let scale_sigma = sigmas.scale(f64::EPSILON).unwrap_or_default();
         let prior_knowledge = self.knowledge;
-        self.knowledge = prior_knowledge.refined_by(&mut self.window);
+        self.knowledge = prior_knowledge.refined_by(&self.window, &sigmas);
         let placement = rigid(heading, self.whereabouts.position - heading * anchor.position);
-        let mut follower = Follower::from_newest(&mut self.window);
+        let mut follower = Follower::from_newest(&self.window, &sigmas);
         follower.move_world(&placement);
         self.window.move_world(&placement);
 
+        self.solver.restart();
         self.has_run = true;
         self.epoch.run += 1;
         let health = Health::new(follower.state.time_ns, scale_sigma);
@@ -229,6 +231,8 @@ impl Estimator {
         // The IMU may be what failed, so it does not get to say where the device went.
         self.whereabouts.time_ns = None;
         self.knowledge.rig_sigmas = self.given.rig_sigmas;
+        (self.knowledge.response, self.knowledge.response_sigmas) =
+            (self.given.response, self.given.response_sigmas);
         self.knowledge.bias_sigmas = self.given.bias_sigmas;
         self.knowledge.bias.accelerometer = Vec3::zeros();
         self.startup.reset();
@@ -262,7 +266,7 @@ impl Estimator {
             attitude.world_from_imu = new_from_old.rotation * attitude.world_from_imu;
         }
         if let Some(running) = &mut self.running {
-            self.window.move_world(new_from_old);
+            self.solver.move_world(&mut self.window, new_from_old);
             running.follower.move_world(new_from_old);
             running.frozen = None;
         }

@@ -5,7 +5,7 @@ use nalgebra::{Matrix2, Matrix3x2, Matrix6, SMatrix, SVector};
 use super::Tracks;
 use super::models::{POSE_SIZE, Viewpoint};
 use super::robust::cauchy;
-use super::window::Window;
+use super::window::{Sigmas, Window};
 use crate::geometry::{Mat3, Rigid, so3};
 use crate::inertial::{ImuHistory, ImuNoise, LocalMotion, NavState, Preintegration};
 
@@ -38,9 +38,9 @@ pub struct Follower {
 
 impl Follower {
     /// Takes over from the newest keyframe, right after a solve.
-    pub fn from_newest(window: &mut Window) -> Self {
+    pub fn from_newest(window: &Window, sigmas: &Sigmas) -> Self {
         let (state, lag_s) = (window.newest().state, window.newest().lag_s);
-        let ([rotation, position], velocity) = (KEYFRAME_SIGMAS, window.velocity_sigma());
+        let ([rotation, position], velocity) = (KEYFRAME_SIGMAS, sigmas.velocity);
         let sigma = |row| {
             if row < 3 {
                 rotation
@@ -53,7 +53,7 @@ impl Follower {
         Self {
             state,
             lag_s,
-            keyframe_covariance: window.pose_covariance(),
+            keyframe_covariance: sigmas.pose,
             covariance: Covariance::from_diagonal(&SVector::from_fn(|row, _| {
                 sigma(row) * sigma(row)
             })),

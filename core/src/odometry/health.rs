@@ -1,6 +1,6 @@
 //! Judges a running estimator, so that a pose that has run away is never passed off as good.
 
-use super::window::{Fit, Window};
+use super::window::{Fit, Sigmas, Window};
 use super::{LimitedReason, TrackingState, Tracks};
 use crate::inertial::{ImuHistory, NavState, nanoseconds, seconds};
 
@@ -74,20 +74,21 @@ impl Health {
 
     pub fn note_keyframe(
         &mut self,
-        window: &mut Window,
+        window: &Window,
         fit: Fit,
+        sigmas: &Sigmas,
         tracks: &Tracks,
         imu: &ImuHistory,
     ) -> Result<(), Lost> {
         let state = window.newest().state;
-        self.speed_sigma = window.velocity_sigma();
+        self.speed_sigma = sigmas.velocity;
         if fit.inliers >= MIN_INLIERS {
             if imu.is_guess() || !tracks.matches.is_empty() {
                 // Here the pose rests on the images alone, whatever is known of the velocity.
                 self.speed_sigma = 0.0;
             }
             self.supported_ns = state.time_ns;
-            self.scale_sigma = window.scale_sigma(MIN_SPAN_M).unwrap_or(self.scale_sigma);
+            self.scale_sigma = sigmas.scale(MIN_SPAN_M).unwrap_or(self.scale_sigma);
         }
         let contradicted = (fit.outliers >= MIN_INLIERS && fit.outliers > 3 * fit.inliers)
             || window.pixel_noise().scale > MAX_NOISE_SCALE

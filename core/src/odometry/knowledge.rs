@@ -1,15 +1,13 @@
 //! What outlives a window: the calibration and the biases, each with its uncertainty.
 
-use super::window::Window;
+use super::window::{Sigmas, Window};
 use super::{Guidance, Rig, RigSigmas};
-use crate::inertial::Bias;
+use crate::inertial::{Bias, RESPONSE_SIZE, Response};
 
 /// Uncalibrated sensors at switch-on: rad/s and m/s².
 const FRESH_BIAS_SIGMAS: [f64; 2] = [0.05, 0.1];
 /// Once a window has estimated them. Wide, since that window may have been going wrong.
 const LEARNT_BIAS_SIGMAS: [f64; 2] = [0.005, 0.07];
-/// A window knows less than it believes, as errors along a track repeat and models are not exact.
-const SIGMA_MARGIN: f64 = 3.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Knowledge {
@@ -21,6 +19,9 @@ pub struct Knowledge {
     pub bias: Bias,
     /// Of the gyroscope's bias, then the accelerometer's.
     pub bias_sigmas: [f64; 2],
+    pub response: Response,
+    /// Zeros are locked. Only a filter estimates the others.
+    pub response_sigmas: [f64; RESPONSE_SIZE],
 }
 
 impl Knowledge {
@@ -29,6 +30,8 @@ impl Knowledge {
             rig,
             rig_sigmas,
             second: None,
+            response: Response::default(),
+            response_sigmas: [0.0; RESPONSE_SIZE],
             bias: Bias::default(),
             bias_sigmas: [FRESH_BIAS_SIGMAS[0], tune!(BA0, FRESH_BIAS_SIGMAS[1])],
         }
@@ -57,16 +60,15 @@ impl Knowledge {
     }
 
     /// What `window` has added to this, right after a solve.
-    pub fn refined_by(&self, window: &mut Window) -> Self {
-        let learnt = window.rig_sigmas();
-        let rig_sigmas =
-            std::array::from_fn(|k| (learnt[k] * SIGMA_MARGIN).min(self.rig_sigmas[k]));
+    pub fn refined_by(&self, window: &Window, sigmas: &Sigmas) -> Self {
+        let rig_sigmas = std::array::from_fn(|k| sigmas.rig[k].min(self.rig_sigmas[k]));
         Self {
             rig: *window.rig(),
             second: self.second.map(|(_, sigmas)| (*window.rig_of(1), sigmas)),
             rig_sigmas,
             bias: window.newest().state.bias,
             bias_sigmas: LEARNT_BIAS_SIGMAS,
+            ..*self
         }
     }
 }

@@ -3,16 +3,19 @@
 
 mod bearings;
 mod estimator;
+mod filter;
 mod follower;
 mod frame_clock;
 mod front_end;
 mod health;
 mod init;
+mod kernel;
 mod knowledge;
 mod map_link;
 mod models;
 mod rig;
 mod robust;
+mod solver;
 mod stand_in;
 mod startup;
 mod status;
@@ -20,6 +23,7 @@ mod stereo;
 mod window;
 
 pub use estimator::{Estimate, Estimator};
+pub use filter::LandmarkForm;
 pub use frame_clock::{FrameClock, Stamp};
 pub use front_end::{Exposure, FrontEnd, Guidance, Refocus, Tracks};
 pub use knowledge::Knowledge;
@@ -28,6 +32,7 @@ pub use map_link::{Epoch, KeyframeImage, KeyframeReport, MapAdvice};
 pub use map_link::{TrackPoint, WindowPose};
 pub use models::Sightline;
 pub use rig::{RIG_DRIFT, Rig, RigSigmas};
+pub use solver::EstimatorKind;
 pub use stand_in::StandIn;
 pub use status::{LimitedReason, TrackingState};
 pub use window::{MAX_KEYFRAMES, WindowSize};

@@ -1,7 +1,7 @@
 //! What a session is built from.
 
 use super::{Calibration, Error};
-use crate::odometry::{MAX_KEYFRAMES, WindowSize};
+use crate::odometry::{EstimatorKind, MAX_KEYFRAMES, WindowSize};
 use crate::scene::PlaneDetection;
 
 /// A session's settings. The defaults suit every device; capacities are fixed when it is built.
@@ -12,6 +12,8 @@ pub struct Config {
     pub calibration: Calibration,
     /// Which sensors are used; by default all that are calibrated.
     pub sensors: Sensors,
+    /// How poses are estimated.
+    pub estimator: EstimatorKind,
     /// Which threads do the work.
     pub mode: Mode,
     /// Keep a map, close loops and relocalise. `false` is odometry alone.
@@ -26,7 +28,7 @@ pub struct Config {
     pub planes: PlaneDetection,
     /// The most features tracked at once, from 30 to 1000.
     pub max_features: usize,
-    /// The sliding window's regions.
+    /// The sliding window's regions. A filter keeps a clone of the pose for each of its keyframes.
     pub window: WindowSize,
 }
 
@@ -73,6 +75,7 @@ impl Config {
                 Sensors::MonoImu
             },
             calibration,
+            estimator: EstimatorKind::default(),
             mode: Mode::Replay,
             loops: true,
             map_budget_bytes: 16_000_000,

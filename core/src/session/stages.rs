@@ -201,6 +201,7 @@ pub struct EstimationStage {
 impl EstimationStage {
     pub fn new(config: &Config, knowledge: &Knowledge, map: Option<MapPort>) -> Self {
         let estimator = Estimator::new(
+            config.estimator,
             config.window,
             config.max_features,
             *knowledge,

@@ -2,6 +2,7 @@
 
 mod convert;
 mod demo;
+mod estimator;
 mod eval;
 mod input;
 mod inspect;

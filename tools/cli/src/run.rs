@@ -7,6 +7,7 @@ use anyhow::{Context, Result};
 use otolith::{Config, Session};
 use otolith_datasets::{OutputFile, Replay, check_outputs, write_tum_line};
 
+use crate::estimator::EstimatorChoice;
 use crate::input::{Input, Part, progress_bar};
 use crate::stats::Stats;
 
@@ -37,6 +38,8 @@ pub struct Arguments {
     /// The sensors to track with.
     #[arg(long, value_enum, default_value = "mono-imu")]
     sensors: Sensors,
+    #[command(flatten)]
+    estimator: EstimatorChoice,
     /// Odometry only: no map, no loop closure, no relocalisation.
     #[arg(long)]
     no_loops: bool,
@@ -62,6 +65,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let mut calibration_file = create(&arguments.save_calibration)?;
 
     let mut config = Config::new(recording.calibration().clone());
+    config.estimator = arguments.estimator.kind();
     config.loops = !arguments.no_loops;
     config.keep_trajectory = out_final.is_some();
     let mut session =

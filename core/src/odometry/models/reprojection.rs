@@ -1,6 +1,6 @@
 //! Where a landmark appears, from the pose that the camera had when that row was exposed.
 
-use nalgebra::{Matrix2x3, Matrix3x2, SMatrix};
+use nalgebra::{Matrix2x3, Matrix2x5, Matrix3x2, SMatrix};
 
 use super::Point;
 use crate::geometry::{Mat3, Vec2, Vec3, so3};
@@ -37,6 +37,8 @@ pub struct Reprojection {
     pub error: Vec2,
     pub by_pose: SMatrix<f64, 2, POSE_SIZE>,
     pub by_rig: SMatrix<f64, 2, RIG_SIZE>,
+    /// By the camera's own intrinsics, which are not the rig's for a camera that is carried.
+    pub by_intrinsics: Matrix2x5<f64>,
     pub by_point: Matrix2x3<f64>,
 }
 
@@ -166,7 +168,13 @@ impl Viewpoint {
         let mut by_point = Matrix2x3::zeros();
         by_point.fixed_columns_mut::<2>(0).copy_from(&(by_world * tangents));
         by_point.set_column(2, &(by_world * (point.origin - self.position) - by_row * lever_arm));
-        Some(Reprojection { error: projection.pixel - pixel, by_pose, by_rig, by_point })
+        Some(Reprojection {
+            error: projection.pixel - pixel,
+            by_pose,
+            by_rig,
+            by_intrinsics: projection.by_intrinsics,
+            by_point,
+        })
     }
 }
 

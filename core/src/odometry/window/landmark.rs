@@ -8,7 +8,7 @@ use crate::odometry::models::{Point, Sightline, Viewpoint};
 use crate::vision::FeatureId;
 
 /// More fixed views of one point than this add time and no accuracy.
-const MAX_SIGHTLINES: usize = 8;
+pub const MAX_SIGHTLINES: usize = 8;
 /// Depth counts as measured once the images beat the guess by this factor.
 const RESOLVING_GAIN: f64 = 4.0;
 const TRIANGULATION_ITERATIONS: usize = 2;
@@ -53,6 +53,8 @@ pub struct Landmark {
     pub variance: f64,
     /// Its depth has been measured, now or earlier.
     pub resolved: bool,
+    /// A filter has used the observations up to this time.
+    pub spent_until_ns: i64,
 }
 
 impl Landmark {
@@ -67,6 +69,7 @@ impl Landmark {
             guess,
             variance: guess * guess,
             resolved: false,
+            spent_until_ns: i64::MIN,
         }
     }
 
@@ -94,22 +97,30 @@ impl Landmark {
     /// Fits the point to its observations with the poses held, so that a solve starts near its end.
     pub fn triangulate(&mut self, viewpoints: &[[Viewpoint; 2]], noise_scale: f64, spread: f64) {
         for _ in 0..TRIANGULATION_ITERATIONS {
-            let pull = Vec3::z() / (spread * spread);
-            let mut information = Mat3::from_diagonal(&pull);
-            let mut gradient = pull * (self.point.inverse_distance - self.guess);
-            let tangents = self.point.tangents();
-            for observation @ Observation { pixel, sigma_px, .. } in &self.observations {
-                if let Some(seen) =
-                    observation.viewpoint(viewpoints).linearize(&self.point, &tangents, pixel)
-                {
-                    let weighted = seen.by_point.transpose() / (sigma_px * noise_scale).powi(2);
-                    information += weighted * seen.by_point;
-                    gradient += weighted * seen.error;
-                }
-            }
-            if let Some(covariance) = information.try_inverse() {
-                self.update(&(covariance * -gradient), covariance.m33, spread);
+            self.refine(viewpoints, noise_scale, spread);
+        }
+    }
+
+    /// One step of that. Returns the chi-square that it leaves.
+    pub fn refine(&mut self, viewpoints: &[[Viewpoint; 2]], noise_scale: f64, spread: f64) -> f64 {
+        let mut cost = ((self.point.inverse_distance - self.guess) / spread).powi(2);
+        let pull = Vec3::z() / (spread * spread);
+        let mut information = Mat3::from_diagonal(&pull);
+        let mut gradient = pull * (self.point.inverse_distance - self.guess);
+        let tangents = self.point.tangents();
+        for observation @ Observation { pixel, sigma_px, .. } in &self.observations {
+            if let Some(seen) =
+                observation.viewpoint(viewpoints).linearize(&self.point, &tangents, pixel)
+            {
+                let weighted = seen.by_point.transpose() / (sigma_px * noise_scale).powi(2);
+                information += weighted * seen.by_point;
+                gradient += weighted * seen.error;
+                cost += seen.error.norm_squared() / (sigma_px * noise_scale).powi(2);
             }
         }
+        let Some(covariance) = information.try_inverse() else { return cost };
+        let step = covariance * -gradient;
+        self.update(&step, covariance.m33, spread);
+        cost + gradient.dot(&step)
     }
 }

@@ -12,12 +12,13 @@ mod solve;
 mod uncertainty;
 
 pub use keyframe::Keyframe;
-pub use landmark::Landmark;
+pub use landmark::{Landmark, MAX_SIGHTLINES, Observation};
+pub use layout::{Layout, MOTION_SIZE};
 pub use quadratic::Singular;
 pub use rejection::Fit;
+pub use uncertainty::{Belief, Sigmas};
 
-use self::landmark::{FixedView, Observation};
-use self::layout::Layout;
+use self::landmark::FixedView;
 use self::prior::Prior;
 use self::quadratic::Quadratic;
 use self::schur::Schur;
@@ -33,8 +34,8 @@ pub const MAX_KEYFRAMES: usize = 24;
 pub const LANDMARKS_PER_FEATURE: usize = 6;
 /// A room's worth of depth, 1/m, until something has been measured.
 const FIRST_NEARNESS: f64 = 0.4;
-/// The origin and the heading are ours to choose; these hold the first keyframe to the choice.
-const GAUGE_SIGMA: f64 = 1e-3;
+/// The origin and the heading are ours to choose; these hold a keyframe to the choice.
+const GAUGE_SIGMA: f64 = 1e-4;
 /// How wrong a seed may be, in rad and m/s. A stereo start has only one frame to go by.
 const FIRST_TILT_SIGMA: f64 = 0.2;
 const FIRST_SPEED_SIGMA: f64 = 5.0;
@@ -62,29 +63,30 @@ impl Default for WindowSize {
     }
 }
 
+/// Its own optimiser moves these estimates, or else a filter does.
 pub struct Window {
     size: WindowSize,
-    layout: Layout,
+    pub(super) layout: Layout,
     imu_noise: ImuNoise,
     rig: Rig,
     /// The other camera of a stereo rig, which keeps its own optics and its place beside the first.
     second: Rig,
     /// What the rig was known to when this window started. Zeros are locked.
-    rig_sigmas: RigSigmas,
+    pub(super) rig_sigmas: RigSigmas,
     /// Oldest first.
-    keyframes: Vec<Keyframe>,
+    pub(super) keyframes: Vec<Keyframe>,
     /// Sorted by id.
-    landmarks: Vec<Landmark>,
+    pub(super) landmarks: Vec<Landmark>,
     prior: Prior,
-    pixel_noise: PixelNoise,
+    pub(super) pixel_noise: PixelNoise,
     /// The median inverse distance of the landmarks in view.
-    nearness: f64,
+    pub(super) nearness: f64,
     /// Tracks that the last solve found wrong, sorted.
     rejected: Vec<FeatureId>,
 
-    viewpoints: Vec<[Viewpoint; 2]>,
+    pub(super) viewpoints: Vec<[Viewpoint; 2]>,
     /// After a solve, the Cholesky factor of its last linearisation.
-    system: Quadratic,
+    pub(super) system: Quadratic,
     schur: Schur,
     step: Vec<f64>,
     scratch: Vec<f64>,
@@ -115,7 +117,7 @@ impl Window {
         }
     }
 
-    /// Empties the window. The next keyframe added will be `first`, which fixes the world frame.
+    /// Empties the window. The next keyframe added will be `first`.
     pub fn restart(&mut self, first: &NavState, knowledge: &Knowledge) {
         let Knowledge { rig, rig_sigmas, bias, bias_sigmas, .. } = *knowledge;
         (self.second, self.pixel_noise) = (knowledge.rig_of(1), PixelNoise { scale: 1.0 });
@@ -126,9 +128,6 @@ impl Window {
 
         let (layout, prior) = (self.layout, &mut self.prior.form);
         prior.clear();
-        for variable in layout.pose(0) + 2..layout.lag(0) {
-            prior.add_belief(variable, 0.0, GAUGE_SIGMA);
-        }
         let gyroscope = first.bias.gyroscope - bias.gyroscope;
         let accelerometer = first.bias.accelerometer - bias.accelerometer;
         (0..2).for_each(|axis| prior.add_belief(layout.pose(0) + axis, 0.0, FIRST_TILT_SIGMA));
@@ -140,6 +139,14 @@ impl Window {
         for (index, sigma) in rig_sigmas.iter().enumerate() {
             // A locked parameter gets a belief that no data can outweigh.
             prior.add_belief(layout.time_offset() + index, 0.0, sigma.max(1e-10));
+        }
+    }
+
+    /// Fixes the world's origin and heading by the newest keyframe, the first to be reported.
+    fn fix_world(&mut self) {
+        let newest = self.keyframes.len() - 1;
+        for variable in self.layout.pose(newest) + 2..self.layout.lag(newest) {
+            self.prior.form.add_belief(variable, 0.0, GAUGE_SIGMA);
         }
     }
 
@@ -185,7 +192,7 @@ impl Window {
         if camera == 0 { first } else { first.carrying(&self.second) }
     }
 
-    fn place_of(&self, id: FeatureId) -> Result<usize, usize> {
+    pub(super) fn place_of(&self, id: FeatureId) -> Result<usize, usize> {
         self.landmarks.binary_search_by_key(&id, |landmark| landmark.id)
     }
 
@@ -258,7 +265,7 @@ impl Window {
             .vector
     }
 
-    fn prepare_viewpoints(&mut self) {
+    pub(super) fn prepare_viewpoints(&mut self) {
         self.viewpoints.clear();
         self.viewpoints.extend(self.keyframes.iter().map(|keyframe| {
             let first = keyframe.viewpoint(&self.rig);

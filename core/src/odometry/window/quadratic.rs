@@ -4,11 +4,10 @@
 //! gradient and its corner the present cost. Only the upper triangle is kept, row by row. Every
 //! heavy operation is then one kernel, [`add_products`], which skips the zeros of the structure.
 
-use fearless_simd::{Level, dispatch, f64x4, prelude::*};
+use fearless_simd::{Level, dispatch, prelude::*};
 use nalgebra::SMatrix;
 
-/// The kernel works on whole vectors, so rows and its inputs end in this many spare zeros.
-pub const PADDING: usize = 4;
+use crate::odometry::kernel::{PADDING, add_all, add_products};
 
 /// The most variables whose joint covariance can be asked for.
 const MAX_COVARIANCE: usize = 16;
@@ -27,30 +26,6 @@ pub struct Quadratic {
 /// The cost has no single minimum, or is not finite.
 #[derive(Debug, PartialEq)]
 pub struct Singular;
-
-/// `target[..count] += Σ gains[k] * sources[k][..count]`, with `count` rounded up to whole vectors.
-#[inline(always)]
-pub fn add_products<S: Simd, const K: usize>(
-    simd: S,
-    target: &mut [f64],
-    count: usize,
-    gains: [f64; K],
-    sources: [&[f64]; K],
-) {
-    let vectors = count.div_ceil(4);
-    let target = &mut target.as_chunks_mut::<4>().0[..vectors];
-    let mut chunks = [&[][..]; K];
-    for k in 0..K {
-        chunks[k] = &sources[k].as_chunks::<4>().0[..vectors];
-    }
-    for (index, sum) in target.iter_mut().enumerate() {
-        let mut total = f64x4::load_array_ref(simd, sum);
-        for k in 0..K {
-            total = f64x4::load_array_ref(simd, &chunks[k][index]).mul_add(gains[k], total);
-        }
-        total.store_array(sum);
-    }
-}
 
 impl Quadratic {
     pub fn new(size: usize) -> Self {
@@ -167,26 +142,14 @@ impl Quadratic {
 
     #[inline(always)]
     fn factorize<S: Simd>(&mut self, simd: S) -> Result<(), Singular> {
-        const BATCH: usize = 4;
         for index in 0..self.size {
             let (done, rest) = self.entries.split_at_mut(index * self.stride);
             let (row, count) = (&mut rest[index..self.stride], self.size + 1 - index);
             if row[0] == 0.0 {
                 continue;
             }
-            let (mut gains, mut sources, mut held) = ([0.0; BATCH], [&[][..]; BATCH], 0);
-            for earlier in done.chunks_exact(self.stride) {
-                if earlier[index] != 0.0 {
-                    (gains[held], sources[held]) = (-earlier[index], &earlier[index..]);
-                    held = (held + 1) % BATCH;
-                    if held == 0 {
-                        add_products(simd, row, count, gains, sources);
-                    }
-                }
-            }
-            for k in 0..held {
-                add_products(simd, row, count, [gains[k]], [sources[k]]);
-            }
+            let earlier = done.chunks_exact(self.stride).map(|row| (-row[index], &row[index..]));
+            add_all(simd, row, count, earlier);
             if !(row[0].is_finite() && row[0] > 0.0) {
                 return Err(Singular);
             }
@@ -213,6 +176,18 @@ impl Quadratic {
         let first = variables.into_iter().min().unwrap_or(0);
         let solved = |index: usize| &self.solved[index * self.size..][first..self.size];
         SMatrix::from_fn(|a, b| solved(a).iter().zip(solved(b)).map(|(a, b)| a * b).sum())
+    }
+
+    /// After [`Self::minimize`]: a variable's covariance with every other.
+    pub fn covariances(&mut self, variable: usize) -> &[f64] {
+        self.whiten([(variable, 1.0)]);
+        for (index, row) in self.entries.chunks_exact(self.stride).enumerate().take(self.size).rev()
+        {
+            let later = row[index + 1..self.size].iter().zip(&self.column[index + 1..]);
+            let left = self.column[index] - later.map(|(a, b)| a * b).sum::<f64>();
+            self.column[index] = if row[index] > 0.0 { left / row[index] } else { 0.0 };
+        }
+        &self.column[..self.size]
     }
 
     /// Leaves in `column` the vector whose squared length is the weighted sum's variance.
@@ -260,6 +235,9 @@ mod tests {
         assert!((step - expected).norm() < 1e-10);
         let difference = covariance[(2, 2)] + covariance[(9, 9)] - 2.0 * covariance[(2, 9)];
         assert!((form.variance([(2, 1.0), (9, -1.0)]) - difference).abs() < 1e-10);
+        assert!(
+            (SVector::from_column_slice(form.covariances(6)) - covariance.column(6)).norm() < 1e-10
+        );
         assert!((form.covariance([3, 4, 5]) - covariance.fixed_view::<3, 3>(3, 3)).norm() < 1e-10);
     }
 

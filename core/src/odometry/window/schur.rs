@@ -7,8 +7,9 @@ use fearless_simd::{Level, dispatch, prelude::*};
 
 use super::landmark::{Landmark, Observation};
 use super::layout::Layout;
-use super::quadratic::{PADDING, Quadratic, add_products};
+use super::quadratic::Quadratic;
 use crate::geometry::{Mat3, Vec3};
+use crate::odometry::kernel::{PADDING, add_products};
 use crate::odometry::models::{POSE_SIZE, RIG_SIZE, Reprojection, Viewpoint};
 use crate::odometry::robust::{PixelNoise, cauchy};
 

@@ -29,7 +29,7 @@ impl Window {
         }
     }
 
-    fn judge_baseline(&mut self) {
+    pub fn judge_baseline(&mut self) {
         let newest = self.keyframes.len() - 1;
         let Some(last) =
             self.keyframes[..newest].iter().rposition(|keyframe| keyframe.has_baseline)
@@ -67,6 +67,11 @@ impl Window {
                 None => {}
             }
         }
+        self.remove_keyframe(leaving);
+    }
+
+    /// Forgets a keyframe that is not the newest, and what it saw.
+    pub fn remove_keyframe(&mut self, leaving: usize) {
         self.keyframes.remove(leaving);
         self.keyframes[leaving].inertial = None;
         self.landmarks.retain_mut(|landmark| {
@@ -87,6 +92,12 @@ impl Window {
         landmark.fixed_views.retain(|view| view.slides_left.is_some());
         let goes_on = folded < landmark.observations.len();
         landmark.observations.drain(..folded - usize::from(goes_on));
+        self.recentre(index);
+    }
+
+    /// Measures a landmark from the oldest keyframe that sees it.
+    pub fn recentre(&mut self, index: usize) {
+        let landmark = &self.landmarks[index];
         let Some(first) = landmark.observations.first().map(|seen| seen.keyframe) else { return };
         let origin = self.camera_position(first);
         let landmark = &mut self.landmarks[index];

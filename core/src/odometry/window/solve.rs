@@ -6,6 +6,8 @@ use super::schur::{Scene, Share};
 use super::{Landmark, Singular, Window};
 use crate::geometry::{rigid, so3};
 use crate::inertial::ImuHistory;
+use crate::odometry::Rig;
+use crate::odometry::models::RIG_SIZE;
 
 /// A step that saves less chi-square than this was so short that the next would change nothing.
 const CONVERGED_SAVING: f64 = 50.0;
@@ -18,6 +20,7 @@ const SEED_ITERATIONS: usize = 4;
 impl Window {
     /// Solves from a rough seed, and returns the median error in pixels.
     pub fn converge(&mut self, imu: &ImuHistory) -> Result<f64, Singular> {
+        self.fix_world();
         self.triangulate(|_| true);
         let mut error_px = self.fit_pixel_noise();
         for _ in 0..SEED_ROUNDS {
@@ -56,7 +59,7 @@ impl Window {
         // The share of the last step that the estimate has taken.
         let mut taken = 1.0;
         for iteration in 1..=max_iterations {
-            self.keyframes.iter_mut().for_each(|keyframe| keyframe.refresh(imu, &self.imu_noise));
+            self.refresh_keyframes(imu);
             let cost = self.linearize();
             if cost > last_cost + TOLERATED_RISE && iteration < max_iterations {
                 taken /= 2.0;
@@ -73,6 +76,10 @@ impl Window {
             }
         }
         Ok(())
+    }
+
+    pub fn refresh_keyframes(&mut self, imu: &ImuHistory) {
+        self.keyframes.iter_mut().for_each(|keyframe| keyframe.refresh(imu, &self.imu_noise));
     }
 
     fn triangulate(&mut self, wanted: impl Fn(&Landmark) -> bool) {
@@ -129,6 +136,28 @@ impl Window {
         calibration.filter(|(_, sigma)| **sigma == 0.0).for_each(|(change, _)| *change = 0.0);
 
         self.prior.follow(step);
+        self.take_scratch_step();
+    }
+
+    /// Moves these variables. The prior does not follow.
+    pub fn move_by(&mut self, changes: impl Iterator<Item = (usize, f64)>) {
+        self.scratch.clear();
+        self.scratch.resize(self.layout.error(), 0.0);
+        changes.for_each(|(variable, change)| self.scratch[variable] = change);
+        self.take_scratch_step();
+    }
+
+    /// Moves the second camera against the first: its time offset, then as in `Rig::adjust`.
+    pub fn adjust_second(&mut self, step: &[f64; 1 + RIG_SIZE]) {
+        let mut moved = Rig { camera: self.second.camera, ..self.rig };
+        moved.time_offset_s += step[0];
+        moved.adjust(&SVector::from_column_slice(&step[1..]));
+        self.second.follow(&self.rig, &moved);
+        self.second.camera = moved.camera;
+    }
+
+    fn take_scratch_step(&mut self) {
+        let (layout, step) = (self.layout, &self.scratch);
         for (index, keyframe) in self.keyframes.iter_mut().enumerate() {
             keyframe.state =
                 keyframe.state.adjusted(&layout.state(index).map(|variable| step[variable]).into());

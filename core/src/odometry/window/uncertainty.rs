@@ -1,56 +1,84 @@
-//! How well the last solve knew what it estimated. Valid until the window changes.
+//! How well the last solve or update knew what it estimated.
 
 use nalgebra::Matrix6;
 
-use super::Window;
+use super::quadratic::Quadratic;
+use super::{Keyframe, Layout, Window};
 use crate::geometry::Vec3;
 use crate::odometry::RigSigmas;
 
-impl Window {
-    /// The standard deviation of the world's scale, as a share of it. `None` unless the
-    /// window spans `min_span_m`.
-    pub fn scale_sigma(&mut self, min_span_m: f64) -> Option<f64> {
-        let newest = self.keyframes.len() - 1;
-        let span_to = |index: usize| {
-            self.keyframes[newest].state.position - self.keyframes[index].state.position
-        };
-        let farthest =
-            (0..newest).max_by(|&a, &b| span_to(a).norm().total_cmp(&span_to(b).norm()))?;
-        let span = span_to(farthest);
-        if span.norm() < min_span_m {
-            return None;
-        }
-        let (stretch, layout) = (span / span.norm_squared(), self.layout);
-        let ends = |axis: usize| {
-            [
-                (layout.position(newest) + axis, stretch[axis]),
-                (layout.position(farthest) + axis, -stretch[axis]),
-            ]
-        };
-        Some(self.system.variance((0..3).flat_map(ends)).sqrt())
+/// A Gaussian over the variables of a [`Layout`].
+pub trait Belief {
+    /// How many times too small its sigmas of the calibration may be.
+    const MARGIN: f64;
+
+    /// Of a weighted sum of variables.
+    fn variance(&mut self, terms: &[(usize, f64)]) -> f64;
+
+    /// Of the six variables from `first` on.
+    fn pose_covariance(&mut self, first: usize) -> Matrix6<f64>;
+}
+
+impl Belief for Quadratic {
+    /// A window knows less than it believes, as errors along a track repeat and models are not exact.
+    const MARGIN: f64 = 3.0;
+
+    fn variance(&mut self, terms: &[(usize, f64)]) -> f64 {
+        self.variance(terms.iter().copied())
     }
 
+    fn pose_covariance(&mut self, first: usize) -> Matrix6<f64> {
+        self.covariance(std::array::from_fn(|index| first + index))
+    }
+}
+
+pub struct Sigmas {
+    /// The furthest that another keyframe is from the newest, and that distance's sigma.
+    span_m: (f64, f64),
     /// Of the newest keyframe's velocity in m/s, without what the world's heading adds to it.
-    pub fn velocity_sigma(&mut self) -> f64 {
-        let newest = self.keyframes.len() - 1;
-        let swing = Vec3::z().cross(&self.keyframes[newest].state.velocity);
-        let (velocity, heading) = (self.layout.motion(newest), self.layout.pose(newest) + 2);
-        (0..3)
-            .map(|axis| self.system.variance([(velocity + axis, 1.0), (heading, -swing[axis])]))
-            .sum::<f64>()
-            .sqrt()
+    pub velocity: f64,
+    /// The covariance of its rotation about the world's axes, then its position.
+    pub pose: Matrix6<f64>,
+    pub rig: RigSigmas,
+}
+
+impl Sigmas {
+    pub fn new<B: Belief>(belief: &mut B, keyframes: &[Keyframe], layout: Layout) -> Self {
+        let newest = keyframes.len() - 1;
+        let span_to =
+            |index: usize| keyframes[newest].state.position - keyframes[index].state.position;
+        let farthest = (0..newest).max_by(|&a, &b| span_to(a).norm().total_cmp(&span_to(b).norm()));
+        let span_m = farthest.map_or((0.0, 0.0), |farthest| {
+            let along: Vec3 = span_to(farthest).normalize();
+            let ends = [(newest, along), (farthest, -along)].map(|(keyframe, direction): (usize, Vec3)| {
+                [0, 1, 2].map(|axis: usize| (layout.position(keyframe) + axis, direction[axis]))
+            });
+            (span_to(farthest).norm(), belief.variance(ends.as_flattened()).sqrt())
+        });
+
+        let swing = Vec3::z().cross(&keyframes[newest].state.velocity);
+        let (velocity, heading) = (layout.motion(newest), layout.pose(newest) + 2);
+        let unswung = |axis: usize| belief.variance(&[(velocity + axis, 1.0), (heading, -swing[axis])]);
+        Self {
+            span_m,
+            velocity: (0..3).map(unswung).sum::<f64>().sqrt(),
+            pose: belief.pose_covariance(layout.pose(newest)),
+            rig: std::array::from_fn(|index| {
+                B::MARGIN * belief.variance(&[(layout.time_offset() + index, 1.0)]).sqrt()
+            }),
+        }
     }
 
-    /// Of the newest keyframe's rotation about the world's axes, then its position.
-    pub fn pose_covariance(&mut self) -> Matrix6<f64> {
-        let first = self.layout.pose(self.keyframes.len() - 1);
-        self.system.covariance(std::array::from_fn(|index| first + index))
+    /// Of the world's scale, as a share of it. `None` unless the window spans `min_span_m`.
+    pub fn scale(&self, min_span_m: f64) -> Option<f64> {
+        let (span_m, sigma_m) = self.span_m;
+        (span_m >= min_span_m).then(|| sigma_m / span_m)
     }
+}
 
-    pub fn rig_sigmas(&mut self) -> RigSigmas {
-        std::array::from_fn(|index| match self.rig_sigmas[index] {
-            0.0 => 0.0,
-            _ => self.system.variance([(self.layout.time_offset() + index, 1.0)]).sqrt(),
-        })
+impl Window {
+    /// Right after a solve.
+    pub fn sigmas(&mut self) -> Sigmas {
+        Sigmas::new(&mut self.system, &self.keyframes, self.layout)
     }
 }

@@ -1,0 +1,199 @@
+//! An extended Kalman filter over the window's keyframes, in place of its optimiser.
+//!
+//! The window holds the estimates: each keyframe is a clone of the pose, and each of its landmarks
+//! a track. The filter holds the covariance of their errors, and uses every observation once.
+
+mod chart;
+mod clones;
+mod covariance;
+mod gate;
+mod hand_over;
+mod landmarks;
+mod null_space;
+mod propagation;
+mod rows;
+mod tracks;
+mod variables;
+
+use nalgebra::{Matrix6, SMatrix, SVector};
+
+use self::clones::PoseClone;
+use self::covariance::Covariance;
+use self::gate::Gate;
+use self::landmarks::StateLandmark;
+use self::null_space::NullSpace;
+use self::rows::Rows;
+use self::tracks::Waiting;
+use self::variables::{Variables, run};
+use super::follower::Follower;
+use super::window::{Belief, Fit, MAX_SIGHTLINES, Singular, Window};
+use super::{Knowledge, RigSigmas, Tracks};
+use crate::geometry::{Rigid, Vec3, so3};
+use crate::inertial::{ImuHistory, Response};
+
+/// The most landmarks in the state. The cost of an update grows with the cube of their number.
+const MAX_LANDMARKS: usize = 25;
+/// The structureless filter waits this many keyframes for a lost track to be found again.
+const REFINDING_KEYFRAMES: usize = 2;
+/// The place of the turn about gravity among a pose's variables.
+const HEADING: usize = 2;
+
+/// How the filter holds a landmark in its state.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LandmarkForm {
+    /// A bearing and an inverse depth, which move with a recent keyframe.
+    #[default]
+    AnchoredInverseDepth,
+    /// A position, which moves with a recent keyframe.
+    AnchoredPosition,
+    /// A bearing and an inverse depth from a fixed place in the world.
+    GlobalInverseDepth,
+    /// A position in the world.
+    GlobalPosition,
+}
+
+pub struct Filter {
+    form: LandmarkForm,
+    max_landmarks: usize,
+    /// Keyframes that a track may be missing from before it counts as ended.
+    patience: usize,
+    variables: Variables,
+
+    covariance: Covariance,
+    /// One for each of the window's keyframes.
+    clones: Vec<PoseClone>,
+    /// The first estimate of the newest keyframe's velocity.
+    first_velocity: Vec3,
+    landmarks: Vec<StateLandmark>,
+    response: Response,
+
+    null_space: NullSpace,
+    gate: Gate,
+    rows: Vec<Rows>,
+    waiting: Vec<Waiting>,
+}
+
+impl Filter {
+    /// With no `form` the filter is structureless.
+    pub fn new(window: &Window, form: Option<LandmarkForm>, given: &Knowledge) -> Self {
+        let has_response = given.response_sigmas.iter().any(|&sigma| sigma > 0.0);
+        let variables =
+            Variables { layout: window.layout, has_second: given.second.is_some(), has_response };
+        let (max_landmarks, patience) = match form {
+            Some(_) => (tune!(LANDMARKS, MAX_LANDMARKS as f64) as usize, 0),
+            None => (0, tune!(PATIENCE, REFINDING_KEYFRAMES as f64) as usize),
+        };
+        let max_pairs = 2 * window.layout.keyframes + MAX_SIGHTLINES + 1;
+        Self {
+            form: form.unwrap_or_default(),
+            max_landmarks,
+            patience,
+            variables,
+            covariance: Covariance::new(variables.landmark(max_landmarks)),
+            clones: Vec::with_capacity(window.layout.keyframes),
+            first_velocity: Vec3::zeros(),
+            landmarks: Vec::with_capacity(max_landmarks),
+            response: given.response,
+            null_space: NullSpace::new(variables.response()),
+            gate: Gate::new(max_pairs),
+            rows: Vec::with_capacity(max_pairs),
+            waiting: Vec::with_capacity(window.landmarks.capacity()),
+        }
+    }
+
+    /// Takes in a keyframe: marginalise, propagate, update, reject.
+    pub fn update(
+        &mut self,
+        window: &mut Window,
+        tracks: &Tracks,
+        follower: &Follower,
+        imu: &ImuHistory,
+    ) -> Result<Fit, Singular> {
+        self.make_room(window);
+        window.refresh_keyframes(imu);
+        window.add_keyframe(follower.state, tracks, imu);
+        window.keyframes[self.clones.len()].lag_s += follower.lag_s;
+        self.propagate(window, imu)?;
+
+        window.prepare_viewpoints();
+        self.drop_lost_landmarks(window);
+        let established = self.landmarks.len();
+        self.spend_tracks(window);
+        self.observe_landmarks(window, established);
+        self.null_space.drain_into(&mut self.covariance);
+        self.correct(window)?;
+
+        self.refit_tracks(window);
+        let fit = window.reject_outliers();
+        self.judge_newest(window);
+        Ok(fit)
+    }
+
+    /// Moves every estimate by the error's mean, which is then zero.
+    fn correct(&mut self, window: &mut Window) -> Result<(), Singular> {
+        self.covariance.settle();
+        let (variables, newest) = (self.variables, self.clones.len() - 1);
+        let step = &self.covariance.step[..variables.landmark(self.landmarks.len())];
+        if !step.iter().all(|change| change.is_finite()) {
+            return Err(Singular);
+        }
+        if variables.has_response {
+            self.response.adjust(&SVector::from_fn(|k, _| step[variables.response() + k]));
+        }
+        if variables.has_second {
+            window.adjust_second(&run(variables.second()).map(|k| step[k]));
+        }
+        self.correct_landmarks(window);
+        let step = self.covariance.step[..variables.second()].iter().enumerate();
+        window.move_by(
+            step.map(|(variable, &change)| (variables.in_window(variable, newest), change)),
+        );
+        self.covariance.step.fill(0.0);
+        Ok(())
+    }
+
+    /// Carries everything into another world frame, which shares the direction of gravity.
+    pub fn move_world(&mut self, new_from_old: &Rigid) {
+        let poses = (0..self.clones.len()).map(|keyframe| self.variables.pose(keyframe));
+        let turn = so3::matrix(&new_from_old.rotation);
+        for first in poses.flat_map(|pose| [pose, pose + 3]).chain([Variables::VELOCITY]) {
+            self.covariance.transform::<3, 3>(run(first), &turn, run(first), &SMatrix::zeros());
+        }
+        for PoseClone { first_position, .. } in &mut self.clones {
+            *first_position = new_from_old.transform_point(&(*first_position).into()).coords;
+        }
+        self.first_velocity = turn * self.first_velocity;
+        self.landmarks.iter_mut().for_each(|landmark| landmark.move_world(new_from_old));
+    }
+
+    /// Adds what only the filter estimates.
+    pub fn teach(&self, knowledge: &mut Knowledge) {
+        let sigma = |variable| self.covariance.get(variable, variable).sqrt();
+        if let Some((_, sigmas)) = &mut knowledge.second {
+            let learnt: RigSigmas = run(self.variables.second()).map(sigma);
+            *sigmas = if learnt == RigSigmas::default() { *sigmas } else { learnt };
+        }
+        if self.variables.has_response {
+            knowledge.response = self.response;
+            knowledge.response_sigmas = run(self.variables.response()).map(sigma);
+        }
+    }
+}
+
+impl Belief for Filter {
+    const MARGIN: f64 = 1.0;
+
+    fn variance(&mut self, terms: &[(usize, f64)]) -> f64 {
+        let own = || terms.iter().map(|&(variable, weight)| (self.variables.of(variable), weight));
+        own()
+            .flat_map(|a| own().map(move |b| (a, b)))
+            .map(|(a, b)| a.1 * b.1 * self.covariance.get(a.0, b.0))
+            .sum()
+    }
+
+    fn pose_covariance(&mut self, first: usize) -> Matrix6<f64> {
+        let first = self.variables.of(first);
+        Matrix6::from_fn(|a, b| self.covariance.get(first + a, first + b))
+    }
+}

@@ -1,0 +1,64 @@
+//! Where each variable sits in the filter's covariance.
+//!
+//! The newest keyframe's velocity and biases come first. The clones and the calibration follow in
+//! the window's own order. Then come, if they are estimated, the second camera's differences from
+//! the first and the IMU's response; and last the landmarks.
+
+use crate::inertial::RESPONSE_SIZE;
+use crate::odometry::models::RIG_SIZE;
+use crate::odometry::window::{Layout, MOTION_SIZE};
+
+#[derive(Clone, Copy)]
+pub struct Variables {
+    pub layout: Layout,
+    pub has_second: bool,
+    pub has_response: bool,
+}
+
+impl Variables {
+    pub const VELOCITY: usize = 0;
+    pub const BIASES: usize = 3;
+
+    /// The filter's number for a variable of the window. All velocities and biases are the newest's.
+    pub fn of(self, in_window: usize) -> usize {
+        in_window.checked_sub(self.layout.motion(0)).unwrap_or(in_window % MOTION_SIZE)
+    }
+
+    /// The inverse of [`Self::of`], for the variables before [`Self::second`].
+    pub fn in_window(self, variable: usize, newest: usize) -> usize {
+        variable + self.layout.motion(if variable < MOTION_SIZE { newest } else { 0 })
+    }
+
+    pub fn pose(self, keyframe: usize) -> usize {
+        self.of(self.layout.pose(keyframe))
+    }
+
+    /// A keyframe's variables in the order of `NavState::adjusted`.
+    pub fn state(self, keyframe: usize) -> [usize; 15] {
+        self.layout.state(keyframe).map(|variable| self.of(variable))
+    }
+
+    /// Its time offset, then its rig. This is also the number of variables that the window has too.
+    pub fn second(self) -> usize {
+        self.of(self.layout.error())
+    }
+
+    /// This is also the number of variables that an image can involve, landmarks aside.
+    pub fn response(self) -> usize {
+        self.second() + usize::from(self.has_second) * (1 + RIG_SIZE)
+    }
+
+    pub fn landmark(self, index: usize) -> usize {
+        self.response() + usize::from(self.has_response) * RESPONSE_SIZE + 3 * index
+    }
+}
+
+/// `N` variables in a row.
+pub fn run<const N: usize>(first: usize) -> [usize; N] {
+    std::array::from_fn(|k| first + k)
+}
+
+/// Two such runs, of which the first has `A` variables.
+pub fn runs<const A: usize, const N: usize>(first: usize, second: usize) -> [usize; N] {
+    std::array::from_fn(|k| if k < A { first + k } else { second + k - A })
+}
