@@ -36,6 +36,6 @@ pub use scene::{
     Plane, PlaneDetection, PlaneKind, Ray, Removal, Viewport, Z_UP_FROM_WORLD,
 };
 pub use session::{
-    Calibration, CameraCalibration, CameraImage, Config, Error, Frame, MappingStatus, Mode, Pose,
-    Sensors, Session, Statistics, Uncertainty,
+    Calibration, CameraCalibration, CameraImage, Config, Error, Frame, ImuResponse, MappingStatus,
+    Mode, Pose, Sensors, Session, Statistics, Uncertainty,
 };

@@ -3,13 +3,20 @@
 use otolith::TrackingState;
 use otolith_simulator::{Motion, Rig};
 
-use crate::trial::{START, Trial, phone, room, stereo_rig};
+use crate::trial::{ESTIMATORS, START, Trial, phone, room, stereo_rig};
 
 /// Starts, tracks, rests, goes blind, is reset and starts again, with allocations counted.
 fn assert_no_allocation(rig: Rig) {
     let script = Motion::scan(START).rest(2.0).move_to(1.0, [0.3, -0.6, 1.5], 0.6, -0.3);
     let script = script.move_to(1.0, START, 0.0, -0.4).move_to(1.0, [0.2, -0.6, 1.3], 0.3, -0.3);
-    let trial = Trial::new(rig, script.build(1), room().with_covered_lens(5.2..5.6));
+    let mut trial = Trial::new(rig, script.build(1), room().with_covered_lens(5.2..5.6));
+    for estimator in ESTIMATORS {
+        trial.config.estimator = estimator;
+        assert_run_does_not_allocate(&trial);
+    }
+}
+
+fn assert_run_does_not_allocate(trial: &Trial) {
     let mut session = trial.session();
     let (mut tracked, mut was_reset) = ([0; 2], false);
     let counted = allocation_counter::measure(|| {

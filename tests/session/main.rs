@@ -5,6 +5,7 @@ mod bad_images;
 mod bad_input;
 mod bad_streams;
 mod calibration;
+mod filter;
 mod lifecycle;
 mod live;
 mod maps;

@@ -2,7 +2,9 @@
 
 use std::ops::RangeBounds;
 
-use otolith::{CameraImage, Config, Error, Frame, Session, TrackingState};
+use otolith::{
+    CameraImage, Config, Error, EstimatorKind, Frame, LandmarkForm, Session, TrackingState,
+};
 use otolith_evaluation::{Alignment, Figures, SimulatedRun, declared_calibration};
 use otolith_simulator::{Appearance, DVec3, Event, Motion, Rig, Scene, Simulation, seconds};
 
@@ -24,6 +26,10 @@ pub fn stereo_rig() -> Rig {
     rig.cameras.push(second);
     rig.calibrated()
 }
+
+pub const FILTER: EstimatorKind = EstimatorKind::Filter(LandmarkForm::AnchoredInverseDepth);
+pub const ESTIMATORS: [EstimatorKind; 3] =
+    [EstimatorKind::Window, FILTER, EstimatorKind::Structureless];
 
 pub fn room() -> Scene {
     Scene::room(Appearance::default())

@@ -14,7 +14,7 @@ pub use history::{ImuHistory, Sensor, Step};
 pub use local_motion::LocalMotion;
 pub use noise::ImuNoise;
 pub use preintegration::Preintegration;
-pub use response::{RESPONSE_SIZE, Response};
+pub use response::{RESPONSE_ENTRIES, RESPONSE_SIZE, Response};
 pub use state::{Bias, GRAVITY, NavState};
 pub use stream::Arrival;
 

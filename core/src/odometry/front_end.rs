@@ -3,7 +3,7 @@
 use super::bearings::Bearings;
 use super::map_link::KeyframeImage;
 use super::stereo::Stereo;
-use super::{Knowledge, Rig, Stamp};
+use super::{EstimatorKind, Knowledge, Rig, Stamp};
 use crate::geometry::{Camera, EpipolarCheck, Intrinsics, Quat, Vec2, Vec3, median, so3};
 use crate::inertial::{ImuHistory, seconds};
 use crate::vision::{Feature, FeatureId, Luma, Tracker};
@@ -121,10 +121,14 @@ pub struct FrontEnd {
 }
 
 impl FrontEnd {
-    pub fn new(knowledge: &Knowledge, max_features: usize) -> Self {
+    pub fn new(kind: EstimatorKind, knowledge: &Knowledge, max_features: usize) -> Self {
         let camera = &knowledge.rig.camera;
+        let mut tracker = Tracker::new(camera.width, camera.height, max_features);
+        if kind == EstimatorKind::Structureless {
+            tracker.enable_refinding();
+        }
         Self {
-            tracker: Tracker::new(camera.width, camera.height, max_features),
+            tracker,
             epipolar: EpipolarCheck::new(max_features),
             stereo: knowledge.second.map(|_| Stereo::new(camera, max_features)),
             previous: (0, 0),

@@ -2,22 +2,23 @@
 
 use crate::geometry::Lens;
 use crate::inertial::ImuNoise;
-use crate::session::{Calibration, CameraCalibration, Uncertainty};
+use crate::session::{Calibration, CameraCalibration, ImuResponse, Uncertainty};
 
 impl Calibration {
     /// The text that `otolith run --calibration` reads. Every number survives to the last bit.
     pub fn to_yaml(&self) -> String {
         // Taken apart with no `..`, so that a new field cannot be left out of the logs.
-        let Self { camera, second_camera, imu } = self;
+        let Self { camera, second_camera, imu, imu_response } = self;
         let second = second_camera.as_ref().map(|camera| {
             camera_yaml(camera)
                 .lines()
                 .fold("second_camera:\n".to_owned(), |text, line| text + "  " + line + "\n")
         });
         format!(
-            "otolith_calibration: 1\n{}{}{}",
+            "otolith_calibration: 1\n{}{}{}{}",
             camera_yaml(camera),
             imu_yaml(imu),
+            response_yaml(imu_response),
             second.unwrap_or_default()
         )
     }
@@ -55,7 +56,7 @@ fn camera_yaml(camera: &CameraCalibration) -> String {
     )
 }
 
-/// One `name: value` line for each field of a struct of numbers.
+/// One `name: value` line for each field of a struct of numbers and arrays.
 macro_rules! lines {
     ($indent:literal, $type:ident { $($field:ident),* } = $value:expr) => {{
         let $type { $($field),* } = $value;
@@ -89,4 +90,19 @@ fn imu_yaml(noise: &ImuNoise) -> String {
             accelerometer_random_walk
         } = noise
     )
+}
+
+fn response_yaml(response: &ImuResponse) -> String {
+    let fields = lines!(
+        "  ",
+        ImuResponse {
+            gyroscope,
+            accelerometer,
+            g_sensitivity,
+            scale_sigma,
+            misalignment_sigma,
+            g_sensitivity_sigma
+        } = response
+    );
+    format!("imu_response:\n{fields}")
 }

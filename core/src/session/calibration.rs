@@ -1,7 +1,7 @@
 //! What is known about the camera and the IMU, and how well.
 
 use super::config::require;
-use super::{Error, Pose};
+use super::{Error, ImuResponse, Pose};
 use crate::geometry::{Intrinsics, Lens};
 use crate::inertial::ImuNoise;
 
@@ -18,6 +18,8 @@ pub struct Calibration {
     pub second_camera: Option<CameraCalibration>,
     /// The IMU's noise.
     pub imu: ImuNoise,
+    /// The IMU's scale errors, misalignment and g-sensitivity.
+    pub imu_response: ImuResponse,
 }
 
 impl Calibration {
@@ -38,11 +40,17 @@ impl Calibration {
             readout_s: 0.0,
             uncertainty: None,
         };
-        Self { camera, second_camera: None, imu: ImuNoise::PHONE }
+        Self {
+            camera,
+            second_camera: None,
+            imu: ImuNoise::PHONE,
+            imu_response: ImuResponse::TYPICAL,
+        }
     }
 
     pub(crate) fn validate(&self) -> Result<(), Error> {
-        let Self { camera, second_camera, imu } = self;
+        let Self { camera, second_camera, imu, imu_response } = self;
+        imu_response.validate()?;
         camera.validate()?;
         if let Some(second) = second_camera {
             second.validate()?;

@@ -8,6 +8,8 @@ mod error;
 mod frame;
 mod frame_gate;
 mod image;
+mod imu_response;
+mod learnt;
 mod live;
 mod mapping;
 mod mapping_api;
@@ -24,6 +26,7 @@ pub use config::{Config, Mode, Sensors};
 pub use error::Error;
 pub use frame::{Frame, MappingStatus};
 pub use image::CameraImage;
+pub use imu_response::ImuResponse;
 pub use pose::Pose;
 pub use statistics::Statistics;
 
@@ -144,6 +147,8 @@ impl Session {
             return Ok(self.frame());
         };
 
+        let response = lock(&self.engine.exchange.outcome).knowledge.response;
+        lock(&self.engine.exchange.imu).response = response;
         let restart_from = self.adopt_first_metadata(image);
         let refocus = self.optics.refocus(images[0].and_then(|image| image.intrinsics));
         if self.engine.submit(
@@ -265,18 +270,6 @@ impl Session {
         }
         self.snapshot.frame.anchors.clear();
         self.outdate(self.frame().timestamp_ns);
-    }
-
-    /// The calibration as learnt so far, to pass to the next start.
-    pub fn calibration(&self) -> Calibration {
-        let Knowledge { rig, rig_sigmas, second, .. } =
-            lock(&self.engine.exchange.outcome).knowledge;
-        let second_camera = second.map(|(rig, sigmas)| self.optics.calibration(&rig, &sigmas));
-        Calibration {
-            camera: self.optics.calibration(&rig, &rig_sigmas),
-            second_camera,
-            imu: self.config.calibration.imu,
-        }
     }
 
     /// Counters and timings.

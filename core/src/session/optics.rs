@@ -71,7 +71,13 @@ impl Optics {
         let (rig, sigmas) = self.rig(&config.calibration.camera);
         let second =
             config.calibration.second_camera.as_ref().filter(|_| config.sensors.cameras() == 2);
-        Knowledge { second: second.map(|camera| self.rig(camera)), ..Knowledge::new(rig, sigmas) }
+        let (response, response_sigmas) = config.calibration.imu_response.to_parameters();
+        Knowledge {
+            second: second.map(|camera| self.rig(camera)),
+            response,
+            response_sigmas,
+            ..Knowledge::new(rig, sigmas)
+        }
     }
 
     fn rig(&self, given: &CameraCalibration) -> (Rig, RigSigmas) {
@@ -142,6 +148,12 @@ impl Optics {
                 distortion: largest(&sigmas[11..]),
             }),
         }
+    }
+
+    pub fn in_frame_pixels(&self, mut sigmas: RigSigmas) -> RigSigmas {
+        let (x, y) = self.scale();
+        (sigmas[9], sigmas[10]) = (sigmas[9] / x, sigmas[10] / y);
+        sigmas
     }
 
     /// Follows a frame's own intrinsics, against the first that were seen. The platform is trusted

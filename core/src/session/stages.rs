@@ -144,7 +144,7 @@ impl TrackingStage {
                     )
                 })
                 .collect(),
-            front_end: FrontEnd::new(knowledge, config.max_features),
+            front_end: FrontEnd::new(config.estimator, knowledge, config.max_features),
         }
     }
 

@@ -50,6 +50,7 @@ pub struct Sighting {
     pub variance: f32,
 }
 
+#[derive(Clone)]
 pub struct Anchor {
     patches: [Patch; SCALES],
     /// How the patches were deformed in the last frame.

@@ -21,6 +21,7 @@ mod klt;
 mod patch;
 mod plane;
 mod pyramid;
+mod refinder;
 mod resize;
 mod sampling;
 mod stereo;
@@ -32,6 +33,7 @@ mod tracker;
 
 pub use descriptor::{Describer, Descriptor, Placement};
 pub use plane::Luma;
+pub use refinder::REFINDING_KEYFRAMES;
 pub use resize::Resizer;
 pub use stereo::StereoMatcher;
 pub use tracker::Tracker;

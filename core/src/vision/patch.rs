@@ -73,6 +73,7 @@ pub struct Fit {
     pub variance: f32,
 }
 
+#[derive(Clone)]
 pub struct Patch {
     /// Less `mean`, with one more pixel on each side for the derivatives.
     pixels: [[f32; SIDE + 2]; SIDE + 2],

@@ -208,3 +208,25 @@ fn any_image_and_any_prediction_leave_sound_features() {
         }
     }
 }
+
+#[test]
+fn tracks_hidden_for_a_moment_get_their_ids_back() {
+    let flow = Point::new(1.5, -0.5);
+    let found_again = |refinding: bool, behind: &dyn Fn(Point) -> f32| {
+        let mut run = Run::start(wall);
+        if refinding {
+            run.tracker.enable_refinding();
+            run.tracker.replenish();
+        }
+        (0..3).for_each(|_| run.show(|_| 20.0, Point::ZERO));
+        assert!(run.tracker.features().is_empty());
+        run.show(|at| behind(at - flow * 4.0), Point::ZERO);
+        run.tracker.replenish();
+        run.tracker.retain(|feature| (feature.id as usize) < BUDGET);
+        run
+    };
+    let moved = Affine2::from_translation(flow * 4.0);
+    found_again(true, &wall).expect(moved, BUDGET * 3 / 4, 0.1, 0.5);
+    assert!(found_again(false, &wall).tracker.features().is_empty());
+    assert!(found_again(true, &|at| wall(at + 500.0)).tracker.features().is_empty());
+}

@@ -8,6 +8,7 @@ use super::flow::MissedFlow;
 use super::klt::FramePair;
 use super::plane::Luma;
 use super::pyramid::Pyramid;
+use super::refinder::Refinder;
 use super::{Feature, FeatureId, Point};
 use crate::geometry::Vec2;
 
@@ -41,16 +42,17 @@ const DEFORMATION_BASELINE: f32 = 8.0;
 /// No rotation between two frames changes an entry of the local deformation by more than this.
 const MAX_DEFORMATION: f32 = 0.5;
 
-struct Track {
-    id: FeatureId,
+#[derive(Clone, Copy)]
+pub struct Track {
+    pub id: FeatureId,
     /// Which of the tracker's anchors is this track's. They are too large to move around.
     slot: usize,
-    seen: Sighting,
+    pub seen: Sighting,
     /// The flow that the last prediction missed. Parallax changes slowly, so it will recur.
-    missed: Point,
+    pub missed: Point,
     /// Where the gyroscope expects the track in the current frame, and how it deforms there.
-    predicted: Point,
-    deformation: Mat2,
+    pub predicted: Point,
+    pub deformation: Mat2,
     found: Option<Match>,
 }
 
@@ -65,6 +67,7 @@ pub struct Tracker {
     tracks: Vec<Track>,
     features: Vec<Feature>,
     anchors: Vec<Anchor>,
+    refinder: Option<Refinder>,
     max_features: usize,
     next_id: FeatureId,
 }
@@ -81,7 +84,14 @@ impl Tracker {
             anchors: Vec::with_capacity(max_features),
             max_features,
             next_id: 0,
+            refinder: None,
         }
+    }
+
+    /// From now on, [`Self::replenish`] first seeks the tracks that were lost. Allocates.
+    pub fn enable_refinding(&mut self) {
+        let image = &self.current.levels[0];
+        self.refinder = Some(Refinder::new(image.width, image.height, self.max_features));
     }
 
     /// Follows the live tracks into `image`, which must have the tracker's size. `predict` maps
@@ -99,17 +109,27 @@ impl Tracker {
         }
         self.seek(NEAR_LEVEL, Track::guess_from_neighbours);
 
+        if let Some(refinder) = &mut self.refinder {
+            for track in self.tracks.iter().filter(|track| track.found.is_none()) {
+                refinder.keep(*track, &self.anchors[track.slot]);
+            }
+            refinder.coast(&self.current, predict, &mut self.missed_flow);
+        }
         self.tracks.retain_mut(|track| track.advance(&self.current, &mut self.anchors[track.slot]));
         self.publish();
     }
 
     /// Ends tracks that have drifted or bunched up, and starts new ones where there is room.
     pub fn replenish(&mut self) {
+        self.refind();
         self.retire_drifted();
         self.thin_out();
         self.detect(0, self.max_features);
         self.detect(1, (FEW_SHARE * self.max_features as f32) as usize);
         self.publish();
+        if let Some(refinder) = &mut self.refinder {
+            refinder.describe(&self.features);
+        }
     }
 
     /// Sorted by id.
@@ -127,6 +147,7 @@ impl Tracker {
     /// Ends every track. Ids keep growing.
     pub fn clear(&mut self) {
         self.retain(|_| false);
+        self.refinder.iter_mut().for_each(Refinder::clear);
     }
 
     /// The current frame's mean luma, from 0 to 255.
@@ -189,6 +210,17 @@ impl Tracker {
         }
     }
 
+    fn refind(&mut self) {
+        let Self { refinder: Some(refinder), tracks, anchors, .. } = self else { return };
+        refinder.search(&self.current, |track, anchor| {
+            if tracks.len() < self.max_features {
+                let slot = store(anchor, anchors, tracks);
+                let place = tracks.partition_point(|older| older.id < track.id);
+                tracks.insert(place, Track { slot, ..track });
+            }
+        });
+    }
+
     fn retire_drifted(&mut self) {
         let accurate = self.tracks.iter().filter(|track| track.seen.variance < DRIFTED.powi(2));
         if accurate.count() as f32 > FEW_SHARE * self.max_features as f32 {
@@ -212,12 +244,7 @@ impl Tracker {
 
     fn start_track(&mut self, corner: Point) {
         let (anchor, sighting) = Anchor::new(&self.current, corner);
-        let is_free = |slot: &usize| self.tracks.iter().all(|track| track.slot != *slot);
-        let slot = (0..self.anchors.len()).find(is_free).unwrap_or(self.anchors.len());
-        match self.anchors.get_mut(slot) {
-            Some(unused) => *unused = anchor,
-            None => self.anchors.push(anchor),
-        }
+        let slot = store(anchor, &mut self.anchors, &self.tracks);
         self.tracks.push(Track {
             id: self.next_id,
             slot,
@@ -236,9 +263,24 @@ impl Tracker {
     }
 }
 
+/// Puts `anchor` in a slot that none of `tracks` uses, and returns that.
+fn store(anchor: Anchor, anchors: &mut Vec<Anchor>, tracks: &[Track]) -> usize {
+    let is_free = |slot: &usize| tracks.iter().all(|track| track.slot != *slot);
+    let slot = (0..anchors.len()).find(is_free).unwrap_or(anchors.len());
+    match anchors.get_mut(slot) {
+        Some(unused) => *unused = anchor,
+        None => anchors.push(anchor),
+    }
+    slot
+}
+
+fn in_view(frame: &Pyramid, point: Point) -> bool {
+    frame.levels[0].contains(point, EDGE_MARGIN)
+}
+
 impl Track {
     /// Takes in the prediction for a new frame, or stays put if there is no usable one.
-    fn expect(&mut self, predict: impl Fn(&Vec2) -> Option<Vec2>) {
+    pub fn expect(&mut self, predict: impl Fn(&Vec2) -> Option<Vec2>) {
         let predict = |point: Point| {
             let pixel = predict(&Vec2::new(point.x.into(), point.y.into()))?;
             Some(Point::new(pixel.x as f32, pixel.y as f32))
@@ -270,12 +312,23 @@ impl Track {
         guess: Point,
         top_level: usize,
     ) -> Option<Match> {
-        let in_view = |point: Point| frames.current.levels[0].contains(point, EDGE_MARGIN);
-        let point =
-            frames.follow(self.point(), guess, top_level).filter(|&point| in_view(point))?;
-        anchor
-            .locate(frames.current, point, self.deformation)
-            .filter(|found| in_view(found.point()))
+        let point = frames.follow(self.point(), guess, top_level)?;
+        Self::confirm(frames.current, anchor, point, self.deformation)
+    }
+
+    /// Where the anchor's patches put a track that is thought to be at `point`.
+    pub fn confirm(
+        frame: &Pyramid,
+        anchor: &mut Anchor,
+        point: Point,
+        deformation: Mat2,
+    ) -> Option<Match> {
+        let found = in_view(frame, point).then(|| anchor.locate(frame, point, deformation))?;
+        found.filter(|found| in_view(frame, found.point()))
+    }
+
+    pub fn is_in_view(&self, frame: &Pyramid) -> bool {
+        in_view(frame, self.point())
     }
 
     /// Moves on to where the track was found, if it was.

@@ -1,5 +1,6 @@
 //! The `otolith` command.
 
+mod calibrate;
 mod convert;
 mod demo;
 mod estimator;
@@ -19,6 +20,8 @@ use clap::Parser;
 enum Command {
     /// Track a recording.
     Run(run::Arguments),
+    /// Calibrate the cameras and the IMU from a recording, with no target.
+    Calibrate(calibrate::Arguments),
     /// Say what is in a recording and what is wrong with it.
     Inspect(inspect::Arguments),
     /// Write a recording as a EuRoC folder or as an Otolith log.
@@ -32,6 +35,7 @@ enum Command {
 fn main() -> ExitCode {
     let result = match Command::parse() {
         Command::Run(arguments) => run::run(&arguments),
+        Command::Calibrate(arguments) => calibrate::run(&arguments),
         Command::Inspect(arguments) => inspect::run(&arguments),
         Command::Convert(arguments) => convert::run(&arguments),
         Command::Eval(arguments) => eval::run(&arguments),

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use otolith::{Config, Session};
-use otolith_datasets::{OutputFile, Replay, check_outputs, write_tum_line};
+use otolith_datasets::{OutputFile, Replay, check_outputs, write_covariance_line, write_tum_line};
 
 use crate::estimator::EstimatorChoice;
 use crate::input::{Input, Part, progress_bar};
@@ -23,6 +23,9 @@ pub struct Arguments {
     /// Write the same poses after every correction of the map, in TUM format.
     #[arg(long, value_name = "FILE")]
     out_final: Option<PathBuf>,
+    /// Write each pose's covariance, for `otolith eval --covariance` to read.
+    #[arg(long, value_name = "FILE")]
+    out_covariance: Option<PathBuf>,
     /// Start from this map: relocalise into its world frame, and extend it.
     #[arg(long, value_name = "FILE", conflicts_with = "no_loops")]
     load_map: Option<PathBuf>,
@@ -53,8 +56,13 @@ enum Sensors {
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let recording = arguments.input.open()?;
-    let outputs =
-        [&arguments.out, &arguments.out_final, &arguments.stats, &arguments.save_calibration];
+    let outputs = [
+        &arguments.out,
+        &arguments.out_final,
+        &arguments.out_covariance,
+        &arguments.stats,
+        &arguments.save_calibration,
+    ];
     let outputs = outputs.into_iter().flatten();
     check_outputs(outputs.clone().chain(&arguments.save_map), recording.parts())?;
     // Only the map that is saved may replace the one that is loaded.
@@ -62,6 +70,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let create = |path: &Option<PathBuf>| path.as_deref().map(OutputFile::create).transpose();
     let (mut out, mut stats_file) = (create(&arguments.out)?, create(&arguments.stats)?);
     let mut out_final = create(&arguments.out_final)?;
+    let mut out_covariance = create(&arguments.out_covariance)?;
     let mut calibration_file = create(&arguments.save_calibration)?;
 
     let mut config = Config::new(recording.calibration().clone());
@@ -84,6 +93,9 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         if let (Some(_), Some(pose)) = (&out_final, step.frame.world_from_imu) {
             live_poses.push((step.frame.timestamp_ns, pose));
         }
+        if let (Some(out), Some(covariance)) = (&mut out_covariance, &step.frame.pose_covariance) {
+            write_covariance_line(out, step.frame.timestamp_ns, covariance)?;
+        }
         stats.add(&step);
         arguments.input.report(&progress, progress.position() + 1);
     }
@@ -102,7 +114,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     if let Some(file) = &mut calibration_file {
         file.write_all(session.calibration().to_yaml().as_bytes())?;
     }
-    [out, out_final, stats_file, calibration_file]
+    [out, out_final, out_covariance, stats_file, calibration_file]
         .into_iter()
         .flatten()
         .try_for_each(OutputFile::commit)?;

@@ -58,3 +58,26 @@ fn a_failure_is_one_line_that_names_the_file() {
         assert!(message.contains(name), "{message}");
     }
 }
+
+#[test]
+fn covariances_are_judged_from_the_first_pose() {
+    let folder = circles();
+    let write = |variance: f64| {
+        let rows = (0..100).map(|step| {
+            let rotation = "1 0 0 0 0 0 1 0 0 0 0 1 0 0 0";
+            format!("{:.1} {rotation} {variance} 0 0 {variance} 0 1\n", f64::from(step) / 10.0)
+        });
+        fs::write(folder.path().join("c.txt"), rows.collect::<String>()).unwrap();
+    };
+    let arguments = "estimate.tum truth.tum --covariance c.txt --plot-sigmas s.svg --json";
+    write(0.01);
+    let report: serde_json::Value =
+        serde_json::from_slice(&eval(&folder, arguments).stdout).unwrap();
+    // A chord of the unit circle has a mean square of 2, and the error is a tenth of it.
+    assert!((report["nees"]["position"].as_f64().unwrap() - 2.0).abs() < 1e-9);
+    assert_eq!(report["nees"]["orientation"], 0.0);
+    assert!(fs::read_to_string(folder.path().join("s.svg")).unwrap().contains("position z"));
+    write(-0.01);
+    let message = String::from_utf8(eval(&folder, arguments).stderr).unwrap();
+    assert!(message.contains("c.txt: covariance 1 is not"), "{message}");
+}

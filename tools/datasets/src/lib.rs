@@ -6,6 +6,7 @@
 
 mod calibration;
 mod clocks;
+mod covariances;
 mod error;
 mod export;
 mod feed;
@@ -23,6 +24,8 @@ mod series;
 mod text;
 mod trajectory;
 
+pub use calibration::KalibrReport;
+pub use covariances::{read_covariances, write_covariance_line};
 pub use error::{Error, Result, Warnings};
 pub use export::{write_euroc, write_log};
 pub use feed::Span;

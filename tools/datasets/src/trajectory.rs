@@ -82,9 +82,13 @@ fn dialect(path: &Path) -> Result<(Layout, Unit)> {
 
 /// Writes `seconds x y z qx qy qz qw`, with the stamp exact to the nanosecond.
 pub fn write_tum_line(out: &mut impl Write, timestamp_ns: i64, pose: &Pose) -> io::Result<()> {
-    let sign = if timestamp_ns < 0 { "-" } else { "" };
-    let magnitude = timestamp_ns.unsigned_abs();
-    write!(out, "{sign}{}.{:09}", magnitude / 1_000_000_000, magnitude % 1_000_000_000)?;
+    write_seconds(out, timestamp_ns)?;
     pose.translation.iter().chain(&pose.rotation).try_for_each(|x| write!(out, " {x:.9}"))?;
     writeln!(out)
+}
+
+pub fn write_seconds(out: &mut impl Write, timestamp_ns: i64) -> io::Result<()> {
+    let sign = if timestamp_ns < 0 { "-" } else { "" };
+    let magnitude = timestamp_ns.unsigned_abs();
+    write!(out, "{sign}{}.{:09}", magnitude / 1_000_000_000, magnitude % 1_000_000_000)
 }

@@ -14,6 +14,14 @@ pub enum Error {
          are needed; are both on the same clock?"
     )]
     NoOverlap(usize),
+    /// Counted from 1.
+    #[error("covariance {0} is not finite and positive definite")]
+    InvalidCovariance(usize),
+    #[error(
+        "only {0} covariances have both an estimated and a true pose, and at least {MIN_POSES} \
+         are needed"
+    )]
+    TooFewCovariances(usize),
     #[error("the plot could not be drawn: {0}")]
     Plot(String),
 }

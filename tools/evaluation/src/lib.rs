@@ -2,17 +2,21 @@
 
 mod alignment;
 mod comparison;
+mod consistency;
 mod error;
 mod memory;
 mod plot;
 mod relative;
 mod simulated;
+mod study;
 mod trajectory;
 
 pub use alignment::Alignment;
 pub use comparison::{Availability, Comparison, Figures, median};
+pub use consistency::{Consistency, Nees};
 pub use error::Error;
 pub use memory::peak_memory_mb;
 pub use relative::RelativeError;
 pub use simulated::{CalibrationError, SimulatedRun, declared_calibration};
+pub use study::{calibration_errors, study_rig, true_calibration};
 pub use trajectory::Trajectory;

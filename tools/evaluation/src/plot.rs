@@ -1,4 +1,4 @@
-//! A picture of a comparison: both paths from above, and the error over time.
+//! Pictures: both paths from above with the error over time, and errors within their 3-sigma bounds.
 
 use std::ops::Range;
 
@@ -8,6 +8,7 @@ use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
 use crate::comparison::Comparison;
+use crate::consistency::Consistency;
 use crate::error::Error;
 use crate::trajectory::seconds_between;
 
@@ -29,18 +30,11 @@ type Drawn<T = ()> = Result<T, DrawingAreaErrorKind<std::io::Error>>;
 impl Comparison {
     /// An SVG document.
     pub fn plot(&self) -> Result<String, Error> {
-        let mut svg = String::new();
-        let page = SVGBackend::with_string(&mut svg, (2 * PANEL, PANEL)).into_drawing_area();
-        self.draw(page).map_err(|error| Error::Plot(error.to_string()))?;
-        Ok(svg)
-    }
-
-    fn draw(&self, page: Area) -> Drawn {
-        page.fill(&WHITE)?;
-        let (left, right) = page.split_horizontally(PANEL);
-        self.draw_paths(&left)?;
-        self.draw_error(&right)?;
-        page.present()
+        document((2 * PANEL, PANEL), |page| {
+            let (left, right) = page.split_horizontally(PANEL);
+            self.draw_paths(&left)?;
+            self.draw_error(&right)
+        })
     }
 
     fn draw_paths(&self, area: &Area) -> Drawn {
@@ -72,6 +66,45 @@ impl Comparison {
         let mut chart = chart(area, ("time (s)", 0.0..end_s), (&label, 0.0..worst_m * HEADROOM))?;
         chart.draw_series(LineSeries::new(points, ESTIMATE)).map(drop)
     }
+}
+
+impl Consistency {
+    /// An SVG document with a panel for each axis of the orientation and of the position.
+    pub fn plot(&self) -> Result<String, Error> {
+        document((3 * PANEL, 3 * PANEL / 2), |page| {
+            let panels = page.split_evenly((2, 3));
+            panels.iter().enumerate().try_for_each(|(axis, area)| self.draw_axis(area, axis))
+        })
+    }
+
+    fn draw_axis(&self, area: &Area, axis: usize) -> Drawn {
+        let (quantity, unit, gain) =
+            if axis < 3 { ("rotation", "deg", 1f64.to_degrees()) } else { ("position", "mm", 1e3) };
+        let start_ns = self.samples[0].stamp_ns;
+        let points = self.samples.iter().map(|sample| {
+            let time_s = seconds_between(start_ns, sample.stamp_ns);
+            (time_s, gain * sample.error[axis], 3.0 * gain * sample.sigmas[axis])
+        });
+        let (end_s, reach) = points.clone().fold((MIN_SPAN, MIN_SPAN), |(end, reach), point| {
+            (point.0.max(end), (point.1.abs().max(point.2) * HEADROOM).max(reach))
+        });
+        let label = format!("{quantity} {}: error and 3 sigma ({unit})", ["x", "y", "z"][axis % 3]);
+        let mut chart = chart(area, ("time (s)", 0.0..end_s), (&label, -reach..reach))?;
+        for sign in [-1.0, 1.0] {
+            let bound = points.clone().map(|(time_s, _, bound)| (time_s, sign * bound));
+            chart.draw_series(LineSeries::new(bound, TRUTH.stroke_width(2)))?;
+        }
+        let errors = points.map(|(time_s, error, _)| (time_s, error));
+        chart.draw_series(LineSeries::new(errors, ESTIMATE)).map(drop)
+    }
+}
+
+fn document(size: (u32, u32), draw: impl FnOnce(&Area) -> Drawn) -> Result<String, Error> {
+    let mut svg = String::new();
+    let page = SVGBackend::with_string(&mut svg, size).into_drawing_area();
+    let drawn = page.fill(&WHITE).and_then(|()| draw(&page)).and_then(|()| page.present());
+    drop(page);
+    drawn.map(|()| svg).map_err(|error| Error::Plot(error.to_string()))
 }
 
 /// Equal ranges, so that the path keeps its shape.

@@ -5,6 +5,7 @@ use otolith_simulator::{self as simulator, DQuat, Event, Rig, Simulation, Transf
 
 use crate::alignment::Alignment;
 use crate::comparison::Comparison;
+use crate::consistency::Consistency;
 use crate::error::Error;
 use crate::trajectory::Trajectory;
 
@@ -34,46 +35,75 @@ fn declared_alone(declared: &simulator::Camera) -> Calibration {
 pub struct SimulatedRun<'a> {
     simulation: &'a Simulation,
     poses: Vec<(i64, Pose)>,
+    covariances: Vec<(i64, [[f64; 6]; 6])>,
 }
 
 impl<'a> SimulatedRun<'a> {
     /// From stamped poses that were gathered some other way.
     pub fn new(simulation: &'a Simulation, poses: Vec<(i64, Pose)>) -> Self {
-        Self { simulation, poses }
+        Self { simulation, poses, covariances: Vec::new() }
+    }
+
+    /// Adds one of a session's answers.
+    pub fn add(&mut self, answer: &Frame) {
+        self.poses.extend(answer.world_from_imu.map(|pose| (answer.timestamp_ns, pose)));
+        self.covariances.extend(answer.pose_covariance.map(|matrix| (answer.timestamp_ns, matrix)));
     }
 
     /// Feeds the session everything, and shows each of its answers to `observe`.
     pub fn track(
         simulation: &'a Simulation,
         session: &mut Session,
-        mut observe: impl FnMut(&simulator::Frame, &Frame),
+        observe: impl FnMut(&simulator::Frame, &Frame),
     ) -> Result<Self, otolith::Error> {
+        Self::track_all(simulation, std::array::from_mut(session), observe).map(|[run]| run)
+    }
+
+    /// The same for several sessions, with each frame rendered once.
+    pub fn track_all<const N: usize>(
+        simulation: &'a Simulation,
+        sessions: &mut [Session; N],
+        mut observe: impl FnMut(&simulator::Frame, &Frame),
+    ) -> Result<[Self; N], otolith::Error> {
         let simulator::Camera { width, height, .. } = simulation.rig().cameras[0];
-        let mut poses = Vec::new();
+        let mut runs = std::array::from_fn(|_| Self::new(simulation, Vec::new()));
         for event in simulation.events() {
+            let mut sessions = sessions.iter_mut();
             match event {
-                Event::Gyroscope(s) => session.push_gyroscope(s.timestamp_ns, s.value.into())?,
-                Event::Accelerometer(s) => {
-                    session.push_accelerometer(s.timestamp_ns, s.value.into())?
-                }
+                Event::Gyroscope(s) => sessions.try_for_each(|session| {
+                    session.push_gyroscope(s.timestamp_ns, s.value.into())
+                })?,
+                Event::Accelerometer(s) => sessions.try_for_each(|session| {
+                    session.push_accelerometer(s.timestamp_ns, s.value.into())
+                })?,
                 Event::Frame(frame) => {
                     let luma = frame.render(0);
                     let image = CameraImage::new(frame.timestamp_ns, &luma, width, height, width);
-                    let answer = session.push_frame(&image)?;
-                    poses.extend(answer.world_from_imu.map(|pose| (answer.timestamp_ns, pose)));
-                    observe(&frame, answer);
+                    for (session, run) in sessions.zip(&mut runs) {
+                        let answer = session.push_frame(&image)?;
+                        run.add(answer);
+                        observe(&frame, answer);
+                    }
                 }
             }
         }
-        Ok(Self { simulation, poses })
+        Ok(runs)
     }
 
     /// Holds each pose against the truth at the time that the session stamped it with.
     pub fn compare(&self, alignment: Alignment) -> Result<Comparison, Error> {
+        Comparison::new(&Trajectory::new(self.poses.iter().copied())?, &self.truth()?, alignment)
+    }
+
+    pub fn consistency(&self) -> Result<Consistency, Error> {
+        let estimate = Trajectory::new(self.poses.iter().copied())?;
+        Consistency::new(&estimate, &self.covariances, &self.truth()?)
+    }
+
+    fn truth(&self) -> Result<Trajectory, Error> {
         let stamps_ns = self.poses.iter().map(|(ns, _)| *ns).chain(self.frames_ns());
         let true_pose = |ns| pose(self.simulation.state(simulator::seconds(ns)).world_from_imu);
-        let truth = Trajectory::new(stamps_ns.map(|ns| (ns, true_pose(ns))))?;
-        Comparison::new(&Trajectory::new(self.poses.iter().copied())?, &truth, alignment)
+        Trajectory::new(stamps_ns.map(|ns| (ns, true_pose(ns))))
     }
 
     /// The frames' true times, for [`Comparison::availability`].
@@ -162,7 +192,7 @@ mod tests {
         let poses = simulation.frames().skip(30).map(|frame| {
             (simulator::timestamp_ns(frame.time_s), pose(frame.state().world_from_imu))
         });
-        let run = SimulatedRun { simulation: &simulation, poses: poses.collect() };
+        let run = SimulatedRun::new(&simulation, poses.collect());
         let comparison = run.compare(Alignment::Se3).unwrap();
         let availability = comparison.availability(&run.frames_ns()).unwrap();
         assert!(comparison.figures().ate_m < 1e-8);

@@ -3,6 +3,7 @@
 mod bench;
 mod endurance;
 mod markdown;
+mod monte_carlo;
 mod phones;
 mod sequence;
 mod vocabulary;
@@ -21,6 +22,8 @@ enum Command {
     Phones(phones::Arguments),
     /// Track a long simulated walk, and check that time and memory stay flat.
     Endurance(endurance::Arguments),
+    /// Study the filters on simulated runs: their covariance, and their self-calibration.
+    MonteCarlo(monte_carlo::Arguments),
     /// Train the vocabulary of place recognition on a folder of photos.
     TrainVocabulary(vocabulary::Arguments),
 }
@@ -30,6 +33,7 @@ fn main() -> ExitCode {
         Command::Bench(arguments) => bench::run(&arguments),
         Command::Phones(arguments) => phones::run(&arguments),
         Command::Endurance(arguments) => endurance::run(&arguments),
+        Command::MonteCarlo(arguments) => monte_carlo::run(&arguments),
         Command::TrainVocabulary(arguments) => vocabulary::run(&arguments),
     };
     result

@@ -25,6 +25,12 @@ impl Table {
         println!("{}", self.row(cells));
     }
 
+    /// With two decimals.
+    pub fn print_numbers(&self, name: &str, numbers: &[f64]) {
+        let numbers = numbers.iter().map(|number| format!("{number:.2}"));
+        self.print(&[name.to_owned()].into_iter().chain(numbers).collect::<Vec<_>>());
+    }
+
     fn row(&self, cells: &[impl AsRef<str>]) -> String {
         let cells = self.widths.iter().enumerate().map(|(column, width)| {
             let text = cells.get(column).map_or(String::new(), |cell| escape(cell.as_ref()));

@@ -42,7 +42,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     for seed in (u64::from(arguments.first)..).take(arguments.count as usize) {
         match track(seed, arguments) {
             Ok(outcome) => {
-                table.print(&cells(&seed.to_string(), outcome.columns()));
+                table.print_numbers(&seed.to_string(), &outcome.columns());
                 diverged.extend(outcome.has_diverged().then(|| format!("phone {seed} diverged")));
                 outcomes.push(outcome);
             }
@@ -90,10 +90,6 @@ fn start_table() -> Table {
     Table::start(&titles, 0)
 }
 
-fn cells(name: &str, columns: Vec<f64>) -> Vec<String> {
-    [name.to_owned()].into_iter().chain(columns.iter().map(|value| format!("{value:.2}"))).collect()
-}
-
 /// Of the errors' sizes, over the runs that gave a trajectory.
 fn print_summary(table: &Table, outcomes: &[Outcome]) {
     /// The one column in which less is worse.
@@ -104,7 +100,7 @@ fn print_summary(table: &Table, outcomes: &[Outcome]) {
         let mut sizes: Vec<f64> = rows.iter().map(|row| row[column].abs()).collect();
         (median(&mut sizes), if column == COVERAGE { sizes[0] } else { worst(&sizes) })
     });
-    let (medians, worsts) = summaries.unzip();
-    table.print(&cells("median", medians));
-    table.print(&cells("worst", worsts));
+    let (medians, worsts): (Vec<_>, Vec<_>) = summaries.unzip();
+    table.print_numbers("median", &medians);
+    table.print_numbers("worst", &worsts);
 }

@@ -30,11 +30,10 @@ use super::window::{Belief, Fit, MAX_SIGHTLINES, Singular, Window};
 use super::{Knowledge, RigSigmas, Tracks};
 use crate::geometry::{Rigid, Vec3, so3};
 use crate::inertial::{ImuHistory, Response};
+use crate::vision::REFINDING_KEYFRAMES;
 
 /// The most landmarks in the state. The cost of an update grows with the cube of their number.
 const MAX_LANDMARKS: usize = 25;
-/// The structureless filter waits this many keyframes for a lost track to be found again.
-const REFINDING_KEYFRAMES: usize = 2;
 /// The place of the turn about gravity among a pose's variables.
 const HEADING: usize = 2;
 
@@ -82,7 +81,7 @@ impl Filter {
             Variables { layout: window.layout, has_second: given.second.is_some(), has_response };
         let (max_landmarks, patience) = match form {
             Some(_) => (tune!(LANDMARKS, MAX_LANDMARKS as f64) as usize, 0),
-            None => (0, tune!(PATIENCE, REFINDING_KEYFRAMES as f64) as usize),
+            None => (0, REFINDING_KEYFRAMES - 1),
         };
         let max_pairs = 2 * window.layout.keyframes + MAX_SIGHTLINES + 1;
         Self {

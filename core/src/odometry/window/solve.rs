@@ -52,7 +52,8 @@ impl Window {
         Ok(())
     }
 
-    fn iterate(&mut self, imu: &ImuHistory, max_iterations: usize) -> Result<(), Singular> {
+    /// The same, with nothing kept in place.
+    pub fn iterate(&mut self, imu: &ImuHistory, max_iterations: usize) -> Result<(), Singular> {
         let newest = self.keyframes.len() - 1;
         self.triangulate(|landmark| !landmark.resolved && landmark.seen_in(newest).is_some());
         let mut last_cost = f64::INFINITY;

@@ -50,15 +50,18 @@ impl Sigmas {
         let farthest = (0..newest).max_by(|&a, &b| span_to(a).norm().total_cmp(&span_to(b).norm()));
         let span_m = farthest.map_or((0.0, 0.0), |farthest| {
             let along: Vec3 = span_to(farthest).normalize();
-            let ends = [(newest, along), (farthest, -along)].map(|(keyframe, direction): (usize, Vec3)| {
-                [0, 1, 2].map(|axis: usize| (layout.position(keyframe) + axis, direction[axis]))
-            });
+            let ends = [(newest, along), (farthest, -along)].map(
+                |(keyframe, direction): (usize, Vec3)| {
+                    [0, 1, 2].map(|axis: usize| (layout.position(keyframe) + axis, direction[axis]))
+                },
+            );
             (span_to(farthest).norm(), belief.variance(ends.as_flattened()).sqrt())
         });
 
         let swing = Vec3::z().cross(&keyframes[newest].state.velocity);
         let (velocity, heading) = (layout.motion(newest), layout.pose(newest) + 2);
-        let unswung = |axis: usize| belief.variance(&[(velocity + axis, 1.0), (heading, -swing[axis])]);
+        let unswung =
+            |axis: usize| belief.variance(&[(velocity + axis, 1.0), (heading, -swing[axis])]);
         Self {
             span_m,
             velocity: (0..3).map(unswung).sum::<f64>().sqrt(),

@@ -1,6 +1,7 @@
 //! Kalibr's files, and the two that share its keys: EuRoC's `sensor.yaml` and our own.
 
-use otolith::Uncertainty;
+use nalgebra::Matrix3;
+use otolith::{ImuResponse, Uncertainty};
 
 use super::{Mount, Noise, Sheet, values};
 use crate::error::Result;
@@ -33,6 +34,7 @@ pub fn sensor(node: &Node) -> Result<Sheet> {
         return Err(node.error("was written by a newer Otolith"));
     }
     let noise = values::noise(node, NOISE_KEYS)?.map(Noise::Densities);
+    let response = node.optional("imu_response", own_response)?.or(kalibr_response(node)?);
     let body_from_sensor = node.optional("T_BS", values::transform)?;
     let topic = node.optional("rostopic", Node::text)?;
     let kind = node.optional("sensor_type", Node::text)?;
@@ -42,6 +44,7 @@ pub fn sensor(node: &Node) -> Result<Sheet> {
     {
         return Ok(Sheet {
             noise,
+            response,
             body_from_imu: body_from_sensor,
             imu_topic: topic,
             ..Sheet::default()
@@ -64,6 +67,7 @@ pub fn sensor(node: &Node) -> Result<Sheet> {
         readout_s: node.optional("readout_s", Node::number)?,
         uncertainty: node.optional("uncertainty", uncertainty)?,
         noise,
+        response,
         image_topic: topic,
         ..Sheet::default()
     })
@@ -91,4 +95,35 @@ fn uncertainty(node: &Node) -> Result<Uncertainty> {
         *field = node.need(key)?.number()?;
     }
     Ok(all)
+}
+
+fn matrix(node: &Node, key: &str) -> Result<Matrix3<f64>> {
+    Ok(Matrix3::from_row_slice(&node.need(key)?.array::<9>()?))
+}
+
+fn response(matrices: [Matrix3<f64>; 3]) -> ImuResponse {
+    let mut response = ImuResponse::TYPICAL;
+    [response.gyroscope, response.accelerometer, response.g_sensitivity] =
+        matrices.map(|matrix| matrix.transpose().into());
+    response
+}
+
+fn own_response(node: &Node) -> Result<ImuResponse> {
+    let matrices = ["gyroscope", "accelerometer", "g_sensitivity"].map(|key| matrix(node, key));
+    let [gyroscope, accelerometer, g_sensitivity] = matrices;
+    let mut all = response([gyroscope?, accelerometer?, g_sensitivity?]);
+    [all.scale_sigma, all.misalignment_sigma, all.g_sensitivity_sigma] =
+        node.fields(["scale_sigma", "misalignment_sigma", "g_sensitivity_sigma"])?;
+    Ok(all)
+}
+
+/// Kalibr's `scale-misalignment` model, whose gyroscope has a frame of its own.
+fn kalibr_response(imu: &Node) -> Result<Option<ImuResponse>> {
+    let Some(gyroscopes) = imu.get("gyroscopes") else { return Ok(None) };
+    let gyroscope_from_imu = matrix(&gyroscopes, "C_gyro_i")?;
+    Ok(Some(response([
+        matrix(&gyroscopes, "M")? * gyroscope_from_imu,
+        matrix(&imu.need("accelerometers")?, "M")?,
+        matrix(&gyroscopes, "A")? * gyroscope_from_imu,
+    ])))
 }

@@ -3,6 +3,7 @@
 mod fit;
 mod kalibr;
 mod others;
+mod report;
 mod values;
 mod vins;
 
@@ -11,7 +12,8 @@ use std::path::{Path, PathBuf};
 pub use fit::{Fit, same_shape};
 use nalgebra::Isometry3;
 pub use others::spectacular_camera;
-use otolith::{Calibration, ImuNoise, Lens, Pose, Uncertainty};
+use otolith::{Calibration, ImuNoise, ImuResponse, Lens, Pose, Uncertainty};
+pub use report::KalibrReport;
 pub use values::{intrinsics, isometry, lens};
 
 use crate::error::{Error, Result};
@@ -52,6 +54,7 @@ pub struct Sheet {
     pub readout_s: Option<f64>,
     pub uncertainty: Option<Uncertainty>,
     pub noise: Option<Noise>,
+    pub response: Option<ImuResponse>,
     pub image_topic: Option<String>,
     pub imu_topic: Option<String>,
 }
@@ -103,6 +106,7 @@ impl Sheet {
             imu_time_offset_s: self.imu_time_offset_s.or(base.imu_time_offset_s),
             readout_s: self.readout_s.or(base.readout_s),
             noise: self.noise.or(base.noise),
+            response: self.response.or(base.response),
             image_topic: self.image_topic.or(base.image_topic),
             imu_topic: self.imu_topic.or(base.imu_topic),
         }
@@ -126,6 +130,7 @@ impl Sheet {
             self.time_offset_s.unwrap_or(0.0) - self.imu_time_offset_s.unwrap_or(0.0);
         camera.readout_s = self.readout_s.unwrap_or(0.0);
         camera.uncertainty = self.uncertainty;
+        calibration.imu_response = self.response.unwrap_or(ImuResponse::TYPICAL);
         calibration.imu = match self.noise {
             Some(Noise::Densities(noise)) => noise,
             Some(Noise::PerSample(noise)) => vins::densities(noise, imu_rate_hz),
