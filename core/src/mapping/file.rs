@@ -192,7 +192,7 @@ impl Writer {
     fn keyframe(&mut self, keyframe: &Keyframe) {
         self.words([keyframe.id, keyframe.piece]);
         self.pose(&keyframe.world_from_camera);
-        self.doubles([keyframe.focal]);
+        self.doubles([keyframe.focal, keyframe.scale_sigma]);
         self.list(keyframe.points.iter(), |out, point| {
             out.words([point.id]);
             out.words(point.position.push(point.depth_error).iter().map(|value| value.to_bits()));
@@ -237,9 +237,18 @@ impl Reader<'_> {
     fn keyframe(&mut self) -> Result<Keyframe> {
         let (id, piece, world_from_camera, focal) =
             (self.word()?, self.word()?, self.pose()?, self.double()?);
+        let scale_sigma = self.double()?.abs();
         require(focal > 0.0, "a focal length is not positive")?;
         let points = (0..self.word()?).map(|_| self.point()).collect::<Result<_>>()?;
-        Ok(Keyframe { id, piece, world_from_camera, focal, points, settled_depth_m: None })
+        Ok(Keyframe {
+            id,
+            piece,
+            world_from_camera,
+            focal,
+            scale_sigma,
+            points,
+            settled_depth_m: None,
+        })
     }
 
     fn point(&mut self) -> Result<MapPoint> {

@@ -42,6 +42,8 @@ pub struct Keyframe {
     pub world_from_camera: Rigid,
     /// Pixels per radian, which gives the size of the descriptors' pattern.
     pub focal: f64,
+    /// The standard deviation of the scale that all its points share, as a share of it.
+    pub scale_sigma: f64,
     /// Sorted by word, which makes them the direct index.
     pub points: Vec<MapPoint>,
     /// The median distance of the points, once they are final and can be searched for.
@@ -134,8 +136,15 @@ impl Map {
     ) -> KeyframeId {
         let id = self.next_keyframe;
         self.next_keyframe += 1;
-        let keyframe =
-            Keyframe { id, piece, world_from_camera, focal, points, settled_depth_m: None };
+        let keyframe = Keyframe {
+            id,
+            piece,
+            world_from_camera,
+            focal,
+            scale_sigma: 0.0,
+            points,
+            settled_depth_m: None,
+        };
         self.keyframes.insert(id, keyframe);
         id
     }
@@ -214,6 +223,7 @@ impl Map {
             };
             let points = (0..20).map(point).collect();
             let id = map.add_keyframe(0, Rigid::translation(x, 0.0, 0.0), 500.0, points);
+            map.keyframe_mut(id).scale_sigma = 0.01;
             map.settle(id);
             if index > 0 {
                 map.link_as_placed(id, id - 1, x - places_m[index - 1]);

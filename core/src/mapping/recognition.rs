@@ -117,10 +117,13 @@ impl Recognizer {
         sure.for_each(|one| spread.add(lead.keyframe.locate(one.point)));
         let (support, total_agreement) = (support + 1, total_agreement + lead.agreement);
 
-        let is_short = piece == search.piece && search.displacement(&map_from_window).0 < PICTURE_M;
-        let is_agreed =
-            support >= CONFIRMATIONS && total_agreement >= MIN_AGREEMENT * f64::from(support);
-        if is_agreed && (is_short || spread.is_more_than_a_picture()) {
+        let shift_m = match piece == search.piece {
+            true => search.displacement(&map_from_window).0,
+            false => f64::INFINITY,
+        };
+        let is_whole = total_agreement >= MIN_AGREEMENT * f64::from(support);
+        let is_unique = shift_m < PICTURE_M || spread.is_more_than_a_picture();
+        if support >= CONFIRMATIONS && (shift_m < SMOOTH_M || (is_whole && is_unique)) {
             return Some(lead);
         }
         self.hypothesis = Some(Hypothesis {

@@ -156,6 +156,7 @@ impl Run {
         };
         let points = view.corners.iter().map(point).collect();
         let id = map.add_keyframe(self.piece, view.world_from_camera, view.camera.focal(), points);
+        map.keyframe_mut(id).scale_sigma = view.scale_sigma;
         let previous = (id != self.foothold).then_some(self.foothold);
         previous.inspect(|&previous| map.link_as_placed(id, previous, self.path_m));
         let tracks = view.corners.iter().map(|corner| (corner.track, false)).collect();
@@ -172,7 +173,8 @@ impl Unsettled {
             return false;
         };
         let keyframe = map.keyframe_mut(self.id);
-        keyframe.world_from_camera = pose.world_from_camera;
+        (keyframe.world_from_camera, keyframe.scale_sigma) =
+            (pose.world_from_camera, report.scale_sigma);
         for (point, (track, is_confirmed)) in keyframe.points.iter_mut().zip(&mut self.tracks) {
             let Some(latest) = report.point(*track) else { continue };
             *is_confirmed |= latest.is_confirmed;

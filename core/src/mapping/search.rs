@@ -21,6 +21,9 @@ const MAX_REMOTENESS: f64 = 1.3;
 const GOOD_REMOTENESS: f64 = 0.9;
 /// The same for a search by words, after allowing for drift.
 const MAX_WORD_REMOTENESS: f64 = 1.5;
+/// A keyframe whose scale is worse than this, and this many times the window's, would drag the
+/// window back to it. It is passed over, and so the place is mapped afresh.
+const SUPERSEDED_SCALE: (f64, f64) = (0.03, 3.0);
 /// The pattern's sizes that a search by words tries, for a place seen from nearer or farther.
 const OTHER_ZOOMS: [f64; 2] = [0.72, 1.4];
 /// How many of the keyframes that look most alike are verified.
@@ -125,8 +128,12 @@ impl<'a> Search<'a> {
         (DRIFT_M.0 + DRIFT_M.1 * path_m, DRIFT_RAD.0 + DRIFT_RAD.1 * path_m)
     }
 
-    /// 0 for the same view, and 1 where about half is shared. `None` until `keyframe` has settled.
+    /// 0 for the same view, and 1 where about half is shared. `None` if `keyframe` is of no use.
     fn remoteness(&self, keyframe: &Keyframe, camera: &Rigid, slack_m: f64) -> Option<f64> {
+        let max_scale_sigma = SUPERSEDED_SCALE.0.max(SUPERSEDED_SCALE.1 * self.view.scale_sigma);
+        if keyframe.piece == self.piece && keyframe.scale_sigma > max_scale_sigma {
+            return None;
+        }
         let baseline_m =
             ((camera.translation.vector - keyframe.position()).norm() - slack_m).max(0.0);
         let turn_rad = (camera * Vec3::z() - keyframe.world_from_camera * Vec3::z()).norm();

@@ -23,6 +23,7 @@ struct Walker {
     /// The error of odometry, which grows by `slip` at each keyframe.
     window_from_truth: Rigid,
     slip: Rigid,
+    scale_sigma: f64,
     epoch: Epoch,
     /// How many keyframes late a correction arrives, and the one that is on its way.
     delay: usize,
@@ -39,6 +40,7 @@ impl Walker {
             tracker: Tracker::new(WIDTH, HEIGHT, FEATURES),
             window_from_truth: Rigid::identity(),
             slip: Rigid::identity(),
+            scale_sigma: 0.005,
             epoch: Epoch::default(),
             delay: 0,
             pending: None,
@@ -104,7 +106,8 @@ impl Walker {
         self.window_from_truth = self.slip * self.window_from_truth;
         let (time_ns, world_from_camera) =
             (self.history.len() as i64 * 330_000_000, self.window_from_truth * truth);
-        (report.epoch, report.time_ns) = (self.epoch, time_ns);
+        (report.epoch, report.time_ns, report.scale_sigma) =
+            (self.epoch, time_ns, self.scale_sigma);
         report.poses.push(WindowPose {
             time_ns,
             world_from_imu: world_from_camera,
@@ -276,6 +279,21 @@ fn a_saved_map_is_found_upside_down_and_no_other_room_is_mistaken_for_it() {
         walker.restart();
         walker.walk(room(seed), 1.5, |time_s| lap(time_s + 1.1) * roll);
         assert_eq!((walker.mapper.tally().joins, walker.error_m() < 0.02), (joins, joins == 1));
+    }
+}
+
+#[test]
+fn keyframes_of_doubtful_scale_relocalise_but_are_not_tied_to() {
+    for (scale_sigma, is_tied) in [(0.01, true), (0.15, false)] {
+        let mut walker = Walker { scale_sigma, ..Walker::new(usize::MAX) };
+        walker.walk(room(3), 1.0, pass_by(FRAC_PI_2, 2.2));
+        walker.restart();
+        walker.scale_sigma = 0.005;
+        walker.walk(room(3), 1.5, pass_by(FRAC_PI_2, 2.1));
+        assert_eq!(
+            (walker.mapper.tally().joins, !walker.sightline_misses_m.is_empty()),
+            (1, is_tied)
+        );
     }
 }
 

@@ -14,8 +14,9 @@ const MAX_GAP_PX: f64 = 5.0;
 /// All the sightlines of a keyframe share its error of a few millimetres, while the window takes
 /// them as independent. So each is given this much, and only dozens together claim that accuracy.
 const SHARED_ERROR_M: f64 = 0.03;
-/// The same for a keyframe's scale, as a share of each distance.
-const SHARED_DEPTH_ERROR: f64 = 0.025;
+/// The same for a keyframe's scale, as a share of each distance: a floor, and the multiple of its
+/// sigma that a few dozen sightlines average back down to it.
+const SHARED_DEPTH_ERROR: (f64, f64) = (0.025, 5.0);
 /// A corner is on another surface if its distance differs from the old point's by this share,
 /// beyond this many sigmas of both.
 const MAX_STEP: (f64, f64) = (0.02, 3.0);
@@ -73,7 +74,8 @@ fn sightlines(view: &View, fix: &Fix, map_from_camera: &Rigid, found: &Match) ->
     let (direction, distance_m) = ((target - eye).normalize(), (target - eye).norm());
     let sigma_rad = found.sigma_rad.hypot(SHARED_ERROR_M / distance_m);
     let (across, _) = tangent_basis(&direction);
-    let depth_error = SHARED_DEPTH_ERROR.hypot(found.point.depth_error.into()).hypot(sigma_rad);
+    let scale_error = SHARED_DEPTH_ERROR.0.max(SHARED_DEPTH_ERROR.1 * fix.keyframe.scale_sigma);
+    let depth_error = scale_error.hypot(found.point.depth_error.into()).hypot(sigma_rad);
     [
         Sightline { eye, direction, sigma_rad },
         Sightline { eye: target - across * distance_m, direction: across, sigma_rad: depth_error },

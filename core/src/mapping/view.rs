@@ -24,6 +24,7 @@ pub struct Corner {
 pub struct View<'a> {
     pub camera: Camera,
     pub world_from_camera: Rigid,
+    pub scale_sigma: f64,
     /// Sorted by track.
     pub corners: Vec<Corner>,
     /// `None` with no image, when descriptors are blank.
@@ -60,7 +61,13 @@ impl<'a> View<'a> {
                 word: 0,
             })
         });
-        let mut view = Self { camera, world_from_camera, corners: corners.collect(), describer };
+        let mut view = Self {
+            camera,
+            world_from_camera,
+            scale_sigma: report.scale_sigma,
+            corners: corners.collect(),
+            describer,
+        };
         let descriptions: Vec<_> = view.descriptions(1.0).collect();
         for (corner, description) in view.corners.iter_mut().zip(descriptions) {
             (corner.word, corner.descriptor) = description;

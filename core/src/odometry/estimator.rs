@@ -240,7 +240,7 @@ impl Estimator {
 
     /// Describes the window to the map, just after the keyframe that gave `estimate`.
     pub fn describe(&self, estimate: &Estimate, report: &mut KeyframeReport) {
-        report.describe(&self.window, self.epoch, estimate.state.time_ns);
+        report.describe(&self.window, estimate);
     }
 
     /// Moves the window if the map says so, and ties its tracks to the map's keyframes.

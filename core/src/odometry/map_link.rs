@@ -1,5 +1,6 @@
 //! What odometry tells a map, and what it takes back. Buffers are sized once and used again.
 
+use super::Estimate;
 use super::models::Sightline;
 use super::window::{LANDMARKS_PER_FEATURE, MAX_KEYFRAMES, Window};
 use crate::geometry::{Camera, Rigid, Vec3};
@@ -51,6 +52,8 @@ pub struct KeyframeReport {
     /// That of the frame's estimate.
     pub time_ns: i64,
     pub camera: Camera,
+    /// The standard deviation of the window's scale, as a share of it.
+    pub scale_sigma: f64,
     /// Oldest first, and never empty.
     pub poses: Vec<WindowPose>,
     /// Sorted by id.
@@ -89,12 +92,14 @@ impl KeyframeReport {
     pub fn new(camera: Camera, image: KeyframeImage) -> Self {
         let points = Vec::with_capacity(image.features.capacity() * LANDMARKS_PER_FEATURE);
         let poses = Vec::with_capacity(MAX_KEYFRAMES);
-        Self { epoch: Epoch::default(), time_ns: 0, camera, poses, points, image }
+        Self { epoch: Epoch::default(), time_ns: 0, camera, scale_sigma: 0.0, poses, points, image }
     }
 
-    pub(super) fn describe(&mut self, window: &Window, epoch: Epoch, time_ns: i64) {
+    pub(super) fn describe(&mut self, window: &Window, estimate: &Estimate) {
         let (rig, newest) = (window.rig(), window.keyframes().len() - 1);
-        (self.epoch, self.time_ns, self.camera) = (epoch, time_ns, rig.camera);
+        (self.epoch, self.time_ns, self.camera) =
+            (estimate.epoch, estimate.state.time_ns, rig.camera);
+        self.scale_sigma = estimate.scale_sigma.unwrap_or(1.0);
         self.poses.clear();
         self.poses.extend(window.keyframes().iter().map(|keyframe| WindowPose {
             time_ns: keyframe.state.time_ns,
