@@ -10,6 +10,7 @@ mod inspect;
 mod run;
 mod stats;
 
+use std::io;
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -43,6 +44,12 @@ fn main() -> ExitCode {
     };
     match result {
         Ok(()) => ExitCode::SUCCESS,
+        // Whoever read the output, such as `head`, has seen enough.
+        Err(error)
+            if error.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::BrokenPipe) =>
+        {
+            ExitCode::SUCCESS
+        }
         Err(error) => {
             eprintln!("error: {error:#}");
             ExitCode::FAILURE

@@ -91,7 +91,7 @@ impl Sheet {
         let optics =
             if own_optics || base.size.is_none() && base.pinhole.is_none() { &self } else { &base };
         Self {
-            origin: optics.origin.clone(),
+            origin: optics.origin.clone().or_else(|| base.origin.clone()),
             size: optics.size,
             pinhole: optics.pinhole,
             lens: optics.lens,

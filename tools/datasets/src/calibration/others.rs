@@ -41,7 +41,7 @@ pub fn spectacular_camera(entry: &Node) -> Result<Sheet> {
     let camera_from_imu = entry.get("imuToCamera").or_else(|| entry.get("imuToCameraMatrix"));
     Ok(Sheet {
         size: values::named_size(&node, ["imageWidth", "imageHeight"])?,
-        pinhole: node.get(keys[0]).map(|_| node.fields(keys)).transpose()?,
+        pinhole: node.has(keys[0]).then(|| node.fields(keys)).transpose()?,
         lens: Some(lens.map_err(|cause| node.error(cause))?),
         mount: camera_from_imu.as_ref().map(values::inverse_mount).transpose()?,
         ..Sheet::default()

@@ -65,8 +65,9 @@ pub fn read(source: &Source) -> Result<Contents> {
         let (captures, readout_s) = android_captures(source, &metadata)?;
         frames = with_captures(&frames, &captures)?;
         // Android stamps the start of the first row's exposure, not the middle row's.
-        sheet =
-            Sheet { readout_s, time_offset_s: readout_s.map(|readout_s| readout_s / 2.0), ..sheet };
+        sheet.origin = Some(metadata);
+        sheet.time_offset_s = readout_s.map(|readout_s| readout_s / 2.0);
+        sheet.readout_s = readout_s;
     }
     // "Unknown" is only most often the monotonic clock, so the stamps have the last word.
     let lag_ns = imu.gyroscope.first_ns - frames.first_ns;

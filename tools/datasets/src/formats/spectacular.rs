@@ -8,11 +8,13 @@ use serde_json::value::RawValue;
 
 use super::{Contents, Source};
 use crate::calibration::{Sheet, spectacular_camera};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, quoted};
 use crate::imu::Imu;
 use crate::pictures::{Pictures, Shot, find_video};
 use crate::series::{Collector, Kind, Unit};
 use crate::text::{Document, Lines, Stamp};
+
+const OTHER_SENSORS: [&str; 3] = ["magnetometer", "imutemperature", "barometer"];
 
 #[derive(Deserialize)]
 struct Entry<'a> {
@@ -41,6 +43,8 @@ struct Reading<'a> {
     frames: Collector<Shot>,
     /// What the first frame tells of its camera.
     sheet: Option<Sheet>,
+    /// The first reading of a sensor that may be a misspelt one.
+    unknown: Option<Error>,
 }
 
 pub fn read(source: &Source) -> Result<Contents> {
@@ -52,6 +56,7 @@ pub fn read(source: &Source) -> Result<Contents> {
         accelerometer: Collector::new(path),
         frames: Collector::new(path),
         sheet: None,
+        unknown: None,
     };
     let blank = |text: &str| text.trim().is_empty();
     let mut lines = Lines::open(path)?
@@ -77,6 +82,10 @@ pub fn read(source: &Source) -> Result<Contents> {
         }
     }
 
+    if let Some(unknown) = reading.unknown {
+        warnings.push(unknown.and("its readings were left out"));
+    }
+
     let calibration = source.root.join("calibration.json");
     let sheet = if calibration.exists() {
         source.sheet(&calibration)?
@@ -100,10 +109,21 @@ impl Reading<'_> {
         let stamp = entry.time.and_then(|time| Stamp::parse(time.get().trim_matches('"')));
         let stamp = || stamp.ok_or_else(|| fault("has no time that is a number"));
         if let Some(Sensor { kind, values }) = entry.sensor {
-            let readings = match kind.as_str() {
+            let readings = match kind.trim().to_lowercase().as_str() {
                 "gyroscope" => &mut self.gyroscope,
                 "accelerometer" => &mut self.accelerometer,
-                _ => return Ok(()),
+                other => {
+                    if !OTHER_SENSORS.contains(&other) {
+                        self.unknown.get_or_insert_with(|| {
+                            Error::at_row(
+                                self.path,
+                                row,
+                                format!("the sensor {} is not known", quoted(&kind)),
+                            )
+                        });
+                    }
+                    return Ok(());
+                }
             };
             let values = <[_; 3]>::try_from(values).map_err(|_| fault("needs three values"))?;
             readings.push_reading(row, stamp()?, values.map(|value| value.unwrap_or(f64::NAN)))?;

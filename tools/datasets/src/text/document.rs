@@ -39,7 +39,12 @@ impl Document {
             serde_saphyr::from_str(&standard_yaml(&text)).map_err(|error| {
                 let message = error.to_string();
                 let cause = message.lines().next().unwrap_or_default();
-                Error::new(path, cause.trim_start_matches("error: "))
+                let error = Error::new(path, cause.trim_start_matches("error: "));
+                if text.contains("\n\t") {
+                    error.and("indent with spaces, not tabs")
+                } else {
+                    error
+                }
             })?
         };
         Ok(Self { path: path.to_owned(), text, root })

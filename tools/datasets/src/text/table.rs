@@ -16,6 +16,8 @@ pub const TIME: &str = "timestamp|time|t|stamp|timestampns|frametimestamp";
 const MAX_TITLE_ROWS: usize = 50;
 /// This many rows show how many decimals a complete last field has.
 const MIN_ROWS_TO_JUDGE_CUT: u64 = 8;
+/// A row that starts with one of these is damaged, and no comment.
+const SPREADSHEET_ERRORS: [&str; 6] = ["#DIV/0!", "#N/A", "#NAME?", "#NUM!", "#REF!", "#VALUE!"];
 
 /// The columns that a format's table has.
 pub struct Layout {
@@ -199,7 +201,8 @@ fn is_blank(text: &str) -> bool {
 }
 
 fn is_comment(text: &str) -> bool {
-    text.trim_start_matches('"').starts_with(['#', '%'])
+    let text = text.trim_start_matches('"');
+    text.starts_with(['#', '%']) && !SPREADSHEET_ERRORS.iter().any(|error| text.starts_with(error))
 }
 
 fn place(header: &[String], column: &str) -> Option<usize> {

@@ -231,6 +231,11 @@ fn spectacular_ai() {
         .write("calibration.json", format!("{{\"cameras\": [{{{camera}}}]}}"));
     folder.read().is_whole().is_calibrated().is_silent();
 
+    folder.edit("data.jsonl", |text| {
+        text.replacen("gyroscope", " Gyroscope", 1).replacen("imuT", "t", 1)
+    });
+    folder.read().is_whole().warns(&["row 2", "\"temperature\" is not known"]);
+
     std::fs::remove_file(folder.path("calibration.json")).unwrap();
     let inline = format!("\"cameraInd\":0,{}", camera.replace('\n', ""));
     folder

@@ -159,6 +159,7 @@ fn what_is_malformed_or_ambiguous_is_refused_by_row_and_cause() {
         (clean.replacen(",0.126953125000", "", 1), ["row 3", "6 columns"]),
         (clean.replacen(&format!("{third}\n"), third, 1), ["row 3", "13 columns"]),
         (clean.replacen("1403", "x403", 1), ["row 1", "not a number"]),
+        (clean.replacen("1403636584020000000", "#REF!", 1), ["row 3", "#REF!"]),
         (clean.replace('.', ","), ["row 1", "decimal marks"]),
         (clean.replace(',', ";").replacen("0.126953125000", "1,234", 1), ["row 3", "ambiguous"]),
         (samples(|_, values| row("1.40364E+18", values)), ["1.40364E+18", "spreadsheet"]),
