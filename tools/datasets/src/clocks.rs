@@ -6,10 +6,10 @@ use crate::error::{Error, Result};
 use crate::formats::Contents;
 use crate::image_motion::compare_with_gyroscope;
 use crate::recording::Recording;
-use crate::series::{Series, Stored, seconds};
+use crate::series::{Series, Stored, nanoseconds, seconds};
 
-/// Loggers start and stop their sensors within this time of each other.
-const START_SLACK_NS: i64 = 500_000_000;
+/// Loggers start and stop their sensors within this time and a frame of each other.
+const START_SLACK_S: f64 = 0.15;
 /// How far beyond what the ends suggest the true shift may lie.
 const SEARCH_MARGIN_NS: i64 = 1_000_000_000;
 /// Over a wider range a wrong match becomes likely.
@@ -58,7 +58,8 @@ pub fn shift_ns(recording: &Recording) -> Result<Option<i64>> {
     let ends_ns = [theirs.start() - ours.start(), theirs.end() - ours.end()];
     let (mut low_ns, mut high_ns) = (ends_ns[0].min(ends_ns[1]), ends_ns[0].max(ends_ns[1]));
     let shared = overlap(frames, gyroscope);
-    if low_ns < START_SLACK_NS && high_ns > -START_SLACK_NS && shared > 0.0 {
+    let slack_ns = nanoseconds(START_SLACK_S + frames.rate_hz().recip());
+    if low_ns < slack_ns && high_ns > -slack_ns && shared > 0.0 {
         return Ok(None);
     }
     if shared > 0.0 && high_ns.max(0) - low_ns.min(0) <= MAX_SEARCH_NS {

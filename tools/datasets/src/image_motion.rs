@@ -20,6 +20,8 @@ const LEVELS: usize = 3;
 const ITERATIONS: usize = 6;
 /// Slides this many frames apart are subtracted, which cancels most of what walking adds.
 const LAG: usize = 3;
+/// Stamps taken on arrival jitter, so each is averaged with this many on either side.
+const STEADYING_REACH: usize = 5;
 const COARSE_STEP_NS: i64 = 10_000_000;
 const FINE_STEP_NS: i64 = 250_000;
 /// A match must explain this share of the image's motion,
@@ -54,8 +56,10 @@ pub fn compare_with_gyroscope(
     let needed_ns = first.span_ns[0].saturating_add(*range_ns.start())
         ..=last.span_ns[1].saturating_add(*range_ns.end());
     let turns = Turns::integrate(recording, needed_ns)?;
+    let typical_px = typical_change_px(&slides);
+    let pairs = |offset_ns| pairs(&slides, typical_px, &turns, offset_ns);
     let scan = |range_ns: RangeInclusive<i64>, step_ns: i64| -> Vec<(i64, f64)> {
-        let score = |offset_ns| Some((offset_ns, explained(&pairs(&slides, &turns, offset_ns))?));
+        let score = |offset_ns| Some((offset_ns, explained(&pairs(offset_ns))?));
         range_ns.step_by(step_ns as usize).filter_map(score).collect()
     };
     let best = |scores: &[(i64, f64)]| scores.iter().copied().max_by(|a, b| a.1.total_cmp(&b.1));
@@ -69,20 +73,37 @@ pub fn compare_with_gyroscope(
         coarse.iter().filter(|(other_ns, _)| other_ns.abs_diff(offset_ns) > PEAK_WIDTH_NS as u64);
     let clear = explained >= MIN_EXPLAINED
         && far.all(|(_, rival)| 1.0 - rival > MIN_CONTRAST * (1.0 - explained));
-    Ok(clear.then(|| Agreement { offset_ns, explained, pairs: pairs(&slides, &turns, offset_ns) }))
+    Ok(clear.then(|| Agreement { offset_ns, explained, pairs: pairs(offset_ns) }))
 }
 
-fn pairs(slides: &[Slide], turns: &Turns, offset_ns: i64) -> Vec<(Vector2<f64>, Vector3<f64>)> {
+/// Each pair is scaled down as its slide passes `typical_px`, so that a wrong slide counts little.
+fn pairs(
+    slides: &[Slide],
+    typical_px: f64,
+    turns: &Turns,
+    offset_ns: i64,
+) -> Vec<(Vector2<f64>, Vector3<f64>)> {
     let turn = |slide: &Slide| {
         let [start, end] =
             slide.span_ns.map(|stamp_ns| turns.at(stamp_ns.saturating_add(offset_ns)));
         Some(end? - start?)
     };
-    let change =
-        |run: &[Slide]| Some((run[LAG].pixels - run[0].pixels, turn(&run[LAG])? - turn(&run[0])?));
+    let change = |run: &[Slide]| {
+        let slide = run[LAG].pixels - run[0].pixels;
+        let weight = typical_px / typical_px.hypot(slide.norm());
+        Some((slide * weight, (turn(&run[LAG])? - turn(&run[0])?) * weight))
+    };
     let pairs: Vec<_> = slides.windows(LAG + 1).filter_map(change).collect();
     // A few pairs can be explained by anything.
     if pairs.len() < MIN_PAIRS.max(slides.len() / 2) { Vec::new() } else { pairs }
+}
+
+/// The upper quartile of the slides' changes: a device may rest for half of the time.
+fn typical_change_px(slides: &[Slide]) -> f64 {
+    let mut changes: Vec<f64> =
+        slides.windows(LAG + 1).map(|run| (run[LAG].pixels - run[0].pixels).norm()).collect();
+    changes.sort_by(f64::total_cmp);
+    changes.get(changes.len() * 3 / 4).copied().unwrap_or(0.0)
 }
 
 /// The share of the slides' variance that the best linear map from the turns explains.
@@ -124,21 +145,33 @@ impl Turns {
 }
 
 fn slides(recording: &Recording) -> Result<Vec<Slide>> {
+    let frames = recording.contents.frames.iter().take(MAX_FRAMES).collect::<Result<Vec<_>>>()?;
+    let stamps_ns: Vec<i64> = frames.iter().map(|frame| frame.stamp_ns).collect();
     // Whoever reads the images for good will warn of the bad ones.
     let mut images = recording.images(&Warnings::default())?;
     let (mut slides, mut previous) = (Vec::new(), None::<(i64, Thumbnail)>);
-    for frame in recording.contents.frames.iter().take(MAX_FRAMES) {
-        let frame = frame?;
+    for (index, frame) in frames.iter().enumerate() {
         let Some(image) = images.read(&frame.value)? else { continue };
-        let thumbnail = Thumbnail::of(&image);
+        let (stamp_ns, thumbnail) = (steadied(&stamps_ns, index), Thumbnail::of(&image));
         if let Some((then_ns, then)) = &previous
             && let Some(pixels) = then.slide_to(&thumbnail)
         {
-            slides.push(Slide { span_ns: [*then_ns, frame.stamp_ns], pixels });
+            slides.push(Slide { span_ns: [*then_ns, stamp_ns], pixels });
         }
-        previous = Some((frame.stamp_ns, thumbnail));
+        previous = Some((stamp_ns, thumbnail));
     }
     Ok(slides)
+}
+
+/// The mean of the stamps around one, unless a frame is missing among them.
+fn steadied(stamps_ns: &[i64], index: usize) -> i64 {
+    let reach = STEADYING_REACH.min(index).min(stamps_ns.len() - 1 - index);
+    let (around, own_ns) = (&stamps_ns[index - reach..=index + reach], stamps_ns[index]);
+    let period_ns = (around[2 * reach] - around[0]) / (2 * reach).max(1) as i64;
+    let even = around.windows(2).all(|pair| 2 * (pair[1] - pair[0]) < 3 * period_ns);
+    let mean_ns =
+        around.iter().map(|stamp_ns| stamp_ns - own_ns).sum::<i64>() / around.len() as i64;
+    if even { own_ns + mean_ns } else { own_ns }
 }
 
 struct Thumbnail {

@@ -64,8 +64,8 @@ pub fn read(source: &Source) -> Result<Contents> {
     if width > 0 {
         let (captures, readout_s) = android_captures(source, &metadata)?;
         frames = with_captures(&frames, &captures)?;
-        // Android stamps the start of the first row's exposure, not the middle row's.
         sheet.origin = Some(metadata);
+        // Android stamps the start of the first row's exposure, not the middle row's.
         sheet.time_offset_s = readout_s.map(|readout_s| readout_s / 2.0);
         sheet.readout_s = readout_s;
     }

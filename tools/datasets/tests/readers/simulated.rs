@@ -8,13 +8,10 @@ use otolith_simulator::{Appearance, Event, Motion, Rig, Scene, Simulation};
 
 use crate::fixture::*;
 
+/// Its frames are stamped on arrival.
 fn walk(seconds: f64, width: u32) -> Simulation {
-    Simulation::new(
-        Rig::phone().resized(width),
-        Motion::walk(seconds, 1),
-        Scene::room(Appearance::default()),
-        1,
-    )
+    let rig = Rig { stamp_jitter_s: 0.004, ..Rig::phone().resized(width) };
+    Simulation::new(rig, Motion::walk(seconds, 1), Scene::room(Appearance::default()), 1)
 }
 
 #[test]
@@ -94,7 +91,7 @@ fn log(path: &Path, late_ns: i64, turn: fn([f64; 3]) -> [f64; 3]) -> Simulation 
 #[test]
 fn frames_on_another_clock_are_moved_to_the_imus() {
     let path = Folder::new();
-    for late_ns in [-137_000_000_000_000, 1_300_000_000] {
+    for late_ns in [-137_000_000_000_000, 400_000_000] {
         let simulation = log(&path.path("log.mcap"), late_ns, |rate| rate);
         let reading = read(&path.path("log.mcap"), OpenOptions::default()).unwrap();
         let true_ns = otolith_simulator::timestamp_ns(simulation.frames().next().unwrap().time_s);
