@@ -10,7 +10,7 @@ use crate::fixture::*;
 /// `None`, and a notice that the test harness cannot hide, if there is no ffmpeg.
 fn with_video(name: &str, options: &[&str]) -> Option<Folder> {
     if Command::new("ffmpeg").arg("-version").output().is_err() {
-        writeln!(std::io::stderr(), "SKIPPED: the test of {name} needs ffmpeg").unwrap();
+        writeln!(std::io::stderr().lock(), "SKIPPED: the test of {name} needs ffmpeg").unwrap();
         return None;
     }
     let folder = Folder::new();
