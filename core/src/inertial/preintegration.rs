@@ -11,7 +11,7 @@ use super::{
 use crate::geometry::{Mat3, Quat, Vec3, so3};
 
 /// Scale and alignment errors grow with the signal. As noise densities per unit of rate, in √s.
-const RATE_ERROR_SHARE: f64 = 1e-3;
+const RATE_ERROR_SHARE: f64 = 7e-4;
 /// How fast a hand changes rate (rad/s²) and force (m/s³), which bounds what a gap can hide.
 const UNSEEN_RATE_CHANGE: f64 = 3.0;
 const UNSEEN_FORCE_CHANGE: f64 = 8.0;

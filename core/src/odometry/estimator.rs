@@ -73,7 +73,13 @@ impl Estimator {
         given: Knowledge,
         imu_noise: ImuNoise,
     ) -> Self {
-        let window = Window::new(size, max_features, given.rig, imu_noise);
+        let window = Window::new(
+            size,
+            max_features,
+            given.rig,
+            imu_noise,
+            kind == EstimatorKind::Window && tune!(GAINS, 1.0) > 0.0,
+        );
         Self {
             given,
             knowledge: given,

@@ -20,7 +20,7 @@ pub struct Knowledge {
     /// Of the gyroscope's bias, then the accelerometer's.
     pub bias_sigmas: [f64; 2],
     pub response: Response,
-    /// Zeros are locked. Only a filter estimates the others.
+    /// Zeros are locked. Only a filter estimates g-sensitivity.
     pub response_sigmas: [f64; RESPONSE_SIZE],
 }
 

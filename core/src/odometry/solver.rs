@@ -20,7 +20,7 @@ pub enum EstimatorKind {
     /// A sliding-window optimiser: the most accurate.
     #[default]
     Window,
-    /// A Kalman filter that keeps long tracks in its state: cheaper, and able to calibrate the IMU.
+    /// A Kalman filter that keeps long tracks in its state: cheaper, with a covariance to trust.
     Filter(LandmarkForm),
     /// That filter with no landmarks in its state. It finds lost tracks again by their descriptors.
     Structureless,
@@ -80,10 +80,16 @@ impl Solver {
     }
 
     /// `prior` with what this run has added to it.
-    pub fn knowledge(&mut self, prior: &Knowledge, window: &Window, sigmas: &Sigmas) -> Knowledge {
+    pub fn knowledge(
+        &mut self,
+        prior: &Knowledge,
+        window: &mut Window,
+        sigmas: &Sigmas,
+    ) -> Knowledge {
         let mut knowledge = prior.refined_by(window, sigmas);
-        if let Some(filter) = self.running_filter() {
-            filter.teach(&mut knowledge);
+        match self.running_filter() {
+            Some(filter) => filter.teach(&mut knowledge),
+            None => window.teach(&mut knowledge),
         }
         knowledge
     }

@@ -12,8 +12,9 @@ const MAX_ERROR: f64 = 0.2;
 
 /// How the IMU's readings follow from the true rate and force. Matrices are row by row.
 ///
-/// Every estimator corrects the samples by it. The filters also refine it, except for the
-/// accelerometer's upper triangle, which defines the IMU's frame. A sigma of zero locks its group.
+/// Every estimator corrects the samples by it and refines it, except for the accelerometer's upper
+/// triangle, which defines the IMU's frame. Only the filters refine the g-sensitivity. A sigma of
+/// zero locks its group.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct ImuResponse {

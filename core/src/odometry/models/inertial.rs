@@ -3,10 +3,13 @@
 use nalgebra::SMatrix;
 
 use crate::geometry::{Mat3, Vec3, so3};
-use crate::inertial::{GRAVITY, ImuNoise, NavState, Preintegration};
+use crate::inertial::{GRAVITY, ImuHistory, ImuNoise, NavState, Preintegration, Response};
 
 /// Rotation, position, velocity, gyroscope bias, accelerometer bias.
 const STATE_SIZE: usize = 15;
+
+/// The leading entries of a [`Response`]: scale and misalignment, without g-sensitivity.
+pub const GAINS: usize = 15;
 
 /// The Jacobians by the first and by the second state, then the error; all in sigmas.
 pub type InertialRows = SMatrix<f64, STATE_SIZE, { 2 * STATE_SIZE + 1 }>;
@@ -17,6 +20,8 @@ pub struct InertialTerm {
     whitening: SMatrix<f64, 9, 9>,
     /// One over the sigma of each bias's walk: gyroscope, accelerometer.
     walk_weights: [f64; 2],
+    /// The response that the samples were corrected by, and the whitened errors by its gains.
+    gains: Option<(Response, SMatrix<f64, 9, GAINS>)>,
 }
 
 impl InertialTerm {
@@ -26,7 +31,26 @@ impl InertialTerm {
             sum.covariance.cholesky()?.l().solve_lower_triangular(&SMatrix::identity())?;
         let walks = [noise.gyroscope_random_walk, noise.accelerometer_random_walk];
         let walk_weights = walks.map(|density| 1.0 / (density * sum.duration_s().sqrt()));
-        Some(Self { sum, whitening, walk_weights })
+        Some(Self { sum, whitening, walk_weights, gains: None })
+    }
+
+    /// Lets the term follow changes in the response of `imu`, which it was summed from.
+    pub fn differentiate_gains(&mut self, imu: &ImuHistory) {
+        let by_gains = self.sum.by_response(imu).fixed_columns::<GAINS>(0).into_owned();
+        self.gains = Some((imu.response, -self.whitening * by_gains));
+    }
+
+    /// Moves the error in `rows` to what it is with `response`, and returns its Jacobian by the
+    /// gains. `None` unless they were differentiated.
+    pub fn apply_gains(
+        &self,
+        rows: &mut InertialRows,
+        response: &Response,
+    ) -> Option<&SMatrix<f64, 9, GAINS>> {
+        let (summed_with, by_gains) = self.gains.as_ref()?;
+        let mut error = rows.fixed_view_mut::<9, 1>(0, 2 * STATE_SIZE);
+        error += by_gains * response.change_from(summed_with).fixed_rows::<GAINS>(0);
+        Some(by_gains)
     }
 
     pub fn linearize(&self, first: &NavState, second: &NavState) -> InertialRows {
@@ -107,6 +131,21 @@ mod tests {
     fn the_prediction_has_no_error() {
         let (term, first, second) = term_and_states();
         assert!(term.linearize(&first, &second).column(30).norm() < 1e-8);
+    }
+
+    #[test]
+    fn a_change_of_gains_is_as_good_as_summing_again() {
+        let ((mut term, first, _), mut imu) = (term_and_states(), wavy_second());
+        term.differentiate_gains(&imu);
+        imu.response.adjust(&SVector::from_fn(|k, _| {
+            if k < GAINS { 0.002 * (k as f64).cos() } else { 0.0 }
+        }));
+        let again =
+            Preintegration::new(&imu, 0, term.sum.end_ns, Bias::default(), &ImuNoise::PHONE);
+        let mut rows = term.linearize(&first, &again.predict(&first));
+        assert!(rows.column(30).norm() > 3.0);
+        term.apply_gains(&mut rows, &imu.response);
+        assert!(rows.column(30).norm() < 0.1);
     }
 
     #[test]

@@ -6,6 +6,6 @@ mod inertial;
 mod point;
 mod reprojection;
 
-pub use inertial::InertialTerm;
+pub use inertial::{GAINS, InertialTerm};
 pub use point::{Point, Sightline};
 pub use reprojection::{POSE_SIZE, RIG_SIZE, Reprojection, Viewpoint};

@@ -80,7 +80,7 @@ impl Landmark {
     /// Whether the observations in the window tell the depth, so that the guess, which is trusted
     /// to `spread`, is not needed. Guesses kept beyond need would add up to a belief about scale.
     pub fn is_measured(&self, spread: f64) -> bool {
-        self.variance * RESOLVING_GAIN * RESOLVING_GAIN < spread * spread
+        self.variance.sqrt() * RESOLVING_GAIN < spread
     }
 
     /// Takes a solve's step, and notes how well it knew the depth.

@@ -3,7 +3,9 @@
 //! Velocities and biases come first, newest first. They form a chain, so eliminating them in that
 //! order fills in least. Then come the poses, which landmarks tie together, then the calibration.
 
-use crate::odometry::models::{POSE_SIZE, RIG_SIZE};
+use std::ops::Range;
+
+use crate::odometry::models::{GAINS, POSE_SIZE, RIG_SIZE};
 
 /// Velocity, gyroscope bias, accelerometer bias.
 pub const MOTION_SIZE: usize = 9;
@@ -11,6 +13,8 @@ pub const MOTION_SIZE: usize = 9;
 #[derive(Clone, Copy)]
 pub struct Layout {
     pub keyframes: usize,
+    /// Whether the IMU's scale and misalignment are among the variables.
+    pub has_response: bool,
 }
 
 impl Layout {
@@ -30,8 +34,13 @@ impl Layout {
         self.pose(keyframe) + 6
     }
 
+    pub fn response(self) -> Range<usize> {
+        let first = self.pose(self.keyframes);
+        first..first + usize::from(self.has_response) * GAINS
+    }
+
     pub fn time_offset(self) -> usize {
-        self.pose(self.keyframes)
+        self.response().end
     }
 
     pub fn rig(self) -> usize {
@@ -41,6 +50,16 @@ impl Layout {
     /// The number of variables, and so the column of the errors, which follows the rig's.
     pub fn error(self) -> usize {
         self.rig() + RIG_SIZE
+    }
+
+    /// The calibration's variables, each with its sigma from these.
+    pub fn calibration<'a>(
+        self,
+        response: &'a [f64],
+        rig: &'a [f64],
+    ) -> impl Iterator<Item = (usize, f64)> {
+        let pairs = self.response().zip(response).chain((self.time_offset()..).zip(rig));
+        pairs.map(|(variable, sigma)| (variable, *sigma))
     }
 
     /// A keyframe's variables in the order of `NavState::adjusted`.
@@ -54,7 +73,7 @@ impl Layout {
     pub fn after_removing(self, removed: usize, variable: usize) -> usize {
         if variable < self.motion(removed) {
             variable + MOTION_SIZE
-        } else if (self.pose(removed + 1)..self.time_offset()).contains(&variable) {
+        } else if (self.pose(removed + 1)..self.response().start).contains(&variable) {
             variable - POSE_SIZE
         } else {
             variable

@@ -26,7 +26,7 @@ use super::models::{Point, Sightline, Viewpoint};
 use super::robust::PixelNoise;
 use super::{Knowledge, Rig, RigSigmas, Tracks};
 use crate::geometry::{Rigid, Vec3};
-use crate::inertial::{ImuHistory, ImuNoise, NavState};
+use crate::inertial::{ImuHistory, ImuNoise, NavState, RESPONSE_SIZE, Response};
 use crate::vision::{Feature, FeatureId};
 
 pub const MAX_KEYFRAMES: usize = 24;
@@ -73,6 +73,8 @@ pub struct Window {
     second: Rig,
     /// What the rig was known to when this window started. Zeros are locked.
     pub(super) rig_sigmas: RigSigmas,
+    response: Response,
+    response_sigmas: [f64; RESPONSE_SIZE],
     /// Oldest first.
     pub(super) keyframes: Vec<Keyframe>,
     /// Sorted by id.
@@ -93,8 +95,15 @@ pub struct Window {
 }
 
 impl Window {
-    pub fn new(size: WindowSize, max_features: usize, rig: Rig, imu_noise: ImuNoise) -> Self {
-        let layout = Layout { keyframes: size.keyframes };
+    /// A filter has its own variables for the IMU's response, so its window has none.
+    pub fn new(
+        size: WindowSize,
+        max_features: usize,
+        rig: Rig,
+        imu_noise: ImuNoise,
+        has_response: bool,
+    ) -> Self {
+        let layout = Layout { keyframes: size.keyframes, has_response };
         let max_landmarks = max_features * LANDMARKS_PER_FEATURE;
         Self {
             size,
@@ -103,6 +112,8 @@ impl Window {
             rig,
             second: rig,
             rig_sigmas: RigSigmas::default(),
+            response: Response::default(),
+            response_sigmas: [0.0; RESPONSE_SIZE],
             keyframes: Vec::with_capacity(size.keyframes),
             landmarks: Vec::with_capacity(max_landmarks),
             prior: Prior::new(layout),
@@ -122,6 +133,7 @@ impl Window {
         let Knowledge { rig, rig_sigmas, bias, bias_sigmas, .. } = *knowledge;
         (self.second, self.pixel_noise) = (knowledge.rig_of(1), PixelNoise { scale: 1.0 });
         (self.rig, self.rig_sigmas, self.nearness) = (rig, rig_sigmas, FIRST_NEARNESS);
+        (self.response, self.response_sigmas) = (knowledge.response, knowledge.response_sigmas);
         self.keyframes.clear();
         self.landmarks.clear();
         self.rejected.clear();
@@ -136,9 +148,9 @@ impl Window {
             prior.add_belief(layout.motion(0) + 3 + axis, gyroscope[axis], bias_sigmas[0]);
             prior.add_belief(layout.motion(0) + 6 + axis, accelerometer[axis], bias_sigmas[1]);
         }
-        for (index, sigma) in rig_sigmas.iter().enumerate() {
+        for (variable, sigma) in layout.calibration(&self.response_sigmas, &rig_sigmas) {
             // A locked parameter gets a belief that no data can outweigh.
-            prior.add_belief(layout.time_offset() + index, 0.0, sigma.max(1e-10));
+            prior.add_belief(variable, 0.0, sigma.max(1e-10));
         }
     }
 
@@ -153,6 +165,7 @@ impl Window {
     /// Appends a keyframe at `state`, and its observations. There must be room: see [`Self::slide`].
     pub fn add_keyframe(&mut self, state: NavState, tracks: &Tracks, imu: &ImuHistory) {
         let mut keyframe = Keyframe::new(tracks.stamp, state, &self.rig);
+        keyframe.follows_response = self.layout.has_response;
         keyframe.integrate(
             self.keyframes.last().map(|last| last.state.time_ns),
             imu,

@@ -85,6 +85,21 @@ impl Quadratic {
         }
     }
 
+    /// Adds the products between two sets of columns of the same measurements.
+    pub fn add_cross<const R: usize, const A: usize, const B: usize>(
+        &mut self,
+        left: &SMatrix<f64, R, A>,
+        left_variables: &[usize; A],
+        right: &SMatrix<f64, R, B>,
+        right_variables: &[usize; B],
+    ) {
+        for (first, &a) in left.column_iter().zip(left_variables) {
+            for (second, &b) in right.column_iter().zip(right_variables) {
+                *self.entry(a, b) += first.dot(&second);
+            }
+        }
+    }
+
     /// Adds the belief that `variable` is `error` above where it should be, give or take `sigma`.
     pub fn add_belief(&mut self, variable: usize, error: f64, sigma: f64) {
         self.add_rows(&(SMatrix::<f64, 1, 2>::new(1.0, error) / sigma), &[variable, self.size]);

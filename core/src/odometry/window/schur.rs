@@ -166,8 +166,11 @@ impl Schur {
             let mut guessed =
                 scene.viewpoints[first.keyframe][0].nearness(&landmark.point, &tangents);
             guessed.error.x -= landmark.guess;
-            out.add(simd, &guessed, scene.spread.powi(-2), 0, &mut self.blocks[first.keyframe]);
-            cost += (guessed.error.x / scene.spread).powi(2);
+            // A wrong track can fit a wild depth, whose pull on the scale would outweigh the IMU.
+            let (loss, weight) = cauchy((guessed.error.x / scene.spread).powi(2));
+            let weight = weight / scene.spread.powi(2);
+            out.add(simd, &guessed, weight, 0, &mut self.blocks[first.keyframe]);
+            cost += loss;
         }
 
         // The floor gives a point that no view could project a direction all the same.

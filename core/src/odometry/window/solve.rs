@@ -9,7 +9,7 @@ use crate::inertial::ImuHistory;
 use crate::odometry::Rig;
 use crate::odometry::models::RIG_SIZE;
 
-/// A step that saves less chi-square than this was so short that the next would change nothing.
+/// A step that saves less chi-square than this on the images was so short that the next would change nothing.
 const CONVERGED_SAVING: f64 = 50.0;
 /// The Jacobians leave out a little, so the cost may rise by this much near its minimum.
 const TOLERATED_RISE: f64 = 10.0;
@@ -61,7 +61,7 @@ impl Window {
         let mut taken = 1.0;
         for iteration in 1..=max_iterations {
             self.refresh_keyframes(imu);
-            let cost = self.linearize();
+            let (cost, linear_cost) = self.linearize();
             if cost > last_cost + TOLERATED_RISE && iteration < max_iterations {
                 taken /= 2.0;
                 self.move_states(-taken);
@@ -72,7 +72,7 @@ impl Window {
             self.move_states(1.0);
             self.move_landmarks();
             (last_cost, taken) = (cost, 1.0);
-            if saving < tune!(SAVING, CONVERGED_SAVING) {
+            if saving - linear_cost < tune!(SAVING, CONVERGED_SAVING) {
                 break;
             }
         }
@@ -93,14 +93,17 @@ impl Window {
         }
     }
 
-    /// Builds the system with the landmarks eliminated, and returns the cost.
-    fn linearize(&mut self) -> f64 {
+    /// Builds the system with the landmarks eliminated, and returns the cost, and the part of it
+    /// that is so nearly quadratic that one step settles it.
+    fn linearize(&mut self) -> (f64, f64) {
         self.system.copy_from(&self.prior.form);
         for keyframe in 0..self.keyframes.len() {
             self.add_timing_term(keyframe);
             self.add_inertial_term(keyframe);
         }
-        self.system.cost() + self.add_landmarks(|_| Some(Share::Whole))
+        let without_images = self.system.cost();
+        let cost = without_images + self.add_landmarks(|_| Some(Share::Whole));
+        (cost, without_images - self.prior.form.cost())
     }
 
     pub(super) fn add_landmarks(&mut self, share: impl Fn(&Landmark) -> Option<Share>) -> f64 {
@@ -121,11 +124,17 @@ impl Window {
     /// The IMU's term from the keyframe before `index` to it.
     pub(super) fn add_inertial_term(&mut self, index: usize) {
         let Some(term) = &self.keyframes[index].inertial else { return };
-        let rows = term.linearize(&self.keyframes[index - 1].state, &self.keyframes[index].state);
-        let states = [self.layout.state(index - 1), self.layout.state(index)];
-        let variable =
-            |column: usize| *states.as_flattened().get(column).unwrap_or(&self.layout.error());
-        self.system.add_rows(&rows, &std::array::from_fn(variable));
+        let mut rows =
+            term.linearize(&self.keyframes[index - 1].state, &self.keyframes[index].state);
+        let (layout, states) = (self.layout, [index - 1, index].map(|k| self.layout.state(k)));
+        let variables =
+            std::array::from_fn(|k| *states.as_flattened().get(k).unwrap_or(&layout.error()));
+        if let Some(by_gains) = term.apply_gains(&mut rows, &self.response) {
+            let gains = std::array::from_fn(|k| layout.response().start + k);
+            self.system.add_rows(by_gains, &gains);
+            self.system.add_cross(by_gains, &gains, &rows.fixed_rows::<9>(0).into(), &variables);
+        }
+        self.system.add_rows(&rows, &variables);
     }
 
     /// Moves all but the landmarks by `share` of the step.
@@ -133,8 +142,8 @@ impl Window {
         let (layout, step) = (self.layout, &mut self.scratch);
         step.clear();
         step.extend(self.step.iter().map(|change| change * share));
-        let calibration = step[layout.time_offset()..].iter_mut().zip(&self.rig_sigmas);
-        calibration.filter(|(_, sigma)| **sigma == 0.0).for_each(|(change, _)| *change = 0.0);
+        let calibration = layout.calibration(&self.response_sigmas, &self.rig_sigmas);
+        calibration.filter(|&(_, sigma)| sigma == 0.0).for_each(|(locked, _)| step[locked] = 0.0);
 
         self.prior.follow(step);
         self.take_scratch_step();
@@ -164,6 +173,8 @@ impl Window {
                 keyframe.state.adjusted(&layout.state(index).map(|variable| step[variable]).into());
             keyframe.lag_s += step[layout.lag(index)];
         }
+        self.response
+            .adjust(&SVector::from_fn(|k, _| *step[layout.response()].get(k).unwrap_or(&0.0)));
         let before = self.rig;
         self.rig.time_offset_s += step[layout.time_offset()];
         self.rig.adjust(&SVector::from_column_slice(&step[layout.rig()..]));

@@ -5,7 +5,7 @@ use nalgebra::Matrix6;
 use super::quadratic::Quadratic;
 use super::{Keyframe, Layout, Window};
 use crate::geometry::Vec3;
-use crate::odometry::RigSigmas;
+use crate::odometry::{Knowledge, RigSigmas};
 
 /// A Gaussian over the variables of a [`Layout`].
 pub trait Belief {
@@ -80,6 +80,14 @@ impl Sigmas {
 }
 
 impl Window {
+    /// Adds what is known of the IMU's response, right after a solve.
+    pub fn teach(&mut self, knowledge: &mut Knowledge) {
+        knowledge.response = self.response;
+        for (variable, sigma) in self.layout.response().zip(&mut knowledge.response_sigmas) {
+            *sigma = sigma.min(Quadratic::MARGIN * self.system.variance([(variable, 1.0)]).sqrt());
+        }
+    }
+
     /// Right after a solve.
     pub fn sigmas(&mut self) -> Sigmas {
         Sigmas::new(&mut self.system, &self.keyframes, self.layout)
