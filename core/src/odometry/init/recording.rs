@@ -2,7 +2,8 @@
 
 use otolith_simulator::{self as simulator, DVec3, Motion, Scene, Simulation, TrackerModel};
 
-use super::{Initializer, Offset, OffsetSearch, Refusal, View};
+use super::time_offset::Offset;
+use super::{Initializer, OffsetSearch, Refusal, View};
 use crate::geometry::{Camera, Intrinsics, Lens, Quat, Rigid, Vec2, Vec3, rigid};
 use crate::inertial::{Bias, ImuHistory, ImuNoise, NavState, Sensor, nanoseconds};
 use crate::odometry::Rig;

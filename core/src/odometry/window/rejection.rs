@@ -69,6 +69,7 @@ impl Window {
                 NOISE_ADAPTATION * (PixelNoise::fitting(error).scale - self.pixel_noise.scale);
         }
         self.landmarks.retain(|landmark| !landmark.observations.is_empty());
+        self.carry_lone_landmarks();
         self.measure_nearness();
         fit
     }
@@ -98,6 +99,18 @@ impl Window {
         let error_px = median_of(false).unwrap_or(f64::INFINITY);
         self.measure_nearness();
         error_px
+    }
+
+    /// A landmark seen once takes no part in a solve, and would stay where its keyframe was before.
+    fn carry_lone_landmarks(&mut self) {
+        for landmark in self.landmarks.iter_mut().filter(|landmark| landmark.fixed_views.is_empty())
+        {
+            if let [seen] = landmark.observations[..]
+                && let Some(ray) = seen.viewpoint(&self.viewpoints).ray(&seen.pixel)
+            {
+                (landmark.point.origin, landmark.point.direction) = ray;
+            }
+        }
     }
 
     fn measure_nearness(&mut self) {
