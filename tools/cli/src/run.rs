@@ -69,6 +69,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     check_outputs(outputs, arguments.load_map.as_slice())?;
     let create = |path: &Option<PathBuf>| path.as_deref().map(OutputFile::create).transpose();
     let (mut out, mut stats_file) = (create(&arguments.out)?, create(&arguments.stats)?);
+    // The session writes the map, but a bad path should fail before the work is done.
+    drop(create(&arguments.save_map)?);
     let mut out_final = create(&arguments.out_final)?;
     let mut out_covariance = create(&arguments.out_covariance)?;
     let mut calibration_file = create(&arguments.save_calibration)?;
