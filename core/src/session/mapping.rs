@@ -155,11 +155,12 @@ impl MapPort {
     pub fn qualify(&mut self, estimate: &mut Estimate, status: &MapStatus) {
         let (run, time_ns) = (estimate.epoch.run, estimate.state.time_ns);
         let is_adrift = self.can_relocalize && status.bytes > 0 && status.located_run != Some(run);
-        if estimate.status != TrackingState::Tracking || !is_adrift {
+        // Live, the correction that ends a search may still be on its way back in an errand.
+        let (search, is_over) = ((run, status.outdated), !is_adrift && self.idle.len() == ERRANDS);
+        self.search.take_if(|(earlier, _)| *earlier != search || is_over);
+        if estimate.status != TrackingState::Tracking || !(is_adrift || self.search.is_some()) {
             return;
         }
-        let search = (run, status.outdated);
-        self.search.take_if(|(earlier, _)| *earlier != search);
         let (_, since_ns) = self.search.get_or_insert((search, time_ns));
         if time_ns - *since_ns < RELOCALIZING_NS {
             estimate.status = TrackingState::Limited(LimitedReason::Relocalizing);
