@@ -33,9 +33,9 @@ pub use odometry::{EstimatorKind, LandmarkForm, LimitedReason, TrackingState, Wi
 pub use recording::{FrameEncoding, Recorder, RecorderConfig, RecorderStatistics, RecordingError};
 pub use scene::{
     Anchor, AnchorState, Camera, Changes, DisplayRotation, FeaturePoint, Hit, HitKind, HitTargets,
-    Plane, PlaneDetection, PlaneKind, Ray, Removal, Viewport, Z_UP_FROM_WORLD,
+    MappingStatus, Plane, PlaneDetection, PlaneKind, Ray, Removal, Viewport, Z_UP_FROM_WORLD,
 };
 pub use session::{
-    Calibration, CameraCalibration, CameraImage, Config, Error, Frame, ImuResponse, MappingStatus,
-    Mode, Pose, Sensors, Session, Statistics, Uncertainty,
+    Calibration, CameraCalibration, CameraImage, Config, Error, Frame, ImuResponse, Mode, Pose,
+    Sensors, Session, Statistics, Uncertainty,
 };

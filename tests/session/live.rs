@@ -6,7 +6,7 @@ use otolith::{Mode, Session, TrackingState};
 
 use crate::trial::{Run, Trial, phone};
 
-fn wait_until_idle(session: &Session, pushed: u64) {
+pub fn wait_until_idle(session: &Session, pushed: u64) {
     while {
         let counts = session.statistics();
         counts.frames + counts.dropped_frames < pushed

@@ -10,5 +10,6 @@ mod lifecycle;
 mod live;
 mod maps;
 mod motion;
+mod scene;
 mod stereo;
 mod trial;

@@ -9,10 +9,10 @@ use otolith_simulator::{Appearance, DQuat, Motion, Rig, Scene, Transform, second
 use crate::trial::{Run, START, Trial, room};
 
 /// The first scan ends here. The phone is then carried 50 cm and turned 30 degrees.
-const SCANNED_S: f64 = 3.0;
-const CARRIED_S: f64 = 4.0;
+pub const SCANNED_S: f64 = 3.0;
+pub const CARRIED_S: f64 = 4.0;
 
-fn scan_twice(scene: Scene, duration_s: f64) -> Trial {
+pub fn scan_twice(scene: Scene, duration_s: f64) -> Trial {
     let (aside, behind) = ([-0.2, -1.45, 1.4], [-0.3, -1.1, 1.5]);
     let mut script = Motion::scan(START).move_to(CARRIED_S - SCANNED_S, aside, 0.52, -0.45);
     while script.duration_s() < duration_s {

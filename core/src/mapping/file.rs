@@ -164,15 +164,15 @@ fn unseal(bytes: &[u8]) -> Result<&[u8]> {
     Ok(body)
 }
 
-fn require(holds: bool, otherwise: &'static str) -> Result<()> {
+pub fn require(holds: bool, otherwise: &'static str) -> Result<()> {
     holds.then_some(()).ok_or(MapError::Corrupt(otherwise))
 }
 
 #[derive(Default)]
-struct Writer(Vec<u8>);
+pub struct Writer(pub Vec<u8>);
 
 impl Writer {
-    fn words(&mut self, values: impl IntoIterator<Item = u32>) {
+    pub fn words(&mut self, values: impl IntoIterator<Item = u32>) {
         self.0.extend(values.into_iter().flat_map(u32::to_le_bytes));
     }
 
@@ -180,7 +180,11 @@ impl Writer {
         self.0.extend(values.into_iter().flat_map(f64::to_le_bytes));
     }
 
-    fn list<T>(&mut self, items: impl ExactSizeIterator<Item = T>, write: impl Fn(&mut Self, T)) {
+    pub fn list<T>(
+        &mut self,
+        items: impl ExactSizeIterator<Item = T>,
+        write: impl Fn(&mut Self, T),
+    ) {
         self.words([items.len() as u32]);
         items.for_each(|item| write(self, item));
     }
@@ -201,17 +205,17 @@ impl Writer {
     }
 }
 
-struct Reader<'a>(&'a [u8]);
+pub struct Reader<'a>(pub &'a [u8]);
 
 impl Reader<'_> {
-    fn bytes<const N: usize>(&mut self) -> Result<[u8; N]> {
+    pub fn bytes<const N: usize>(&mut self) -> Result<[u8; N]> {
         let (first, rest) =
             self.0.split_first_chunk().ok_or(MapError::Corrupt("a count is too large"))?;
         self.0 = rest;
         Ok(*first)
     }
 
-    fn word(&mut self) -> Result<u32> {
+    pub fn word(&mut self) -> Result<u32> {
         self.bytes().map(u32::from_le_bytes)
     }
 
@@ -219,7 +223,7 @@ impl Reader<'_> {
         in_range(f64::from_le_bytes(self.bytes()?))
     }
 
-    fn single(&mut self) -> Result<f32> {
+    pub fn single(&mut self) -> Result<f32> {
         in_range(f32::from_le_bytes(self.bytes()?))
     }
 

@@ -11,7 +11,7 @@ use super::ties::tie;
 use super::trail::Trail;
 use super::view::View;
 use crate::geometry::Rigid;
-use crate::odometry::{KeyframeReport, MapAdvice};
+use crate::odometry::{Epoch, KeyframeReport, MapAdvice};
 use crate::vision::Describer;
 
 /// A keyframe younger than this still shares tracks, and so errors, with the window.
@@ -98,6 +98,16 @@ impl Mapper {
         self.run.as_ref().map(|run| run.piece)
     }
 
+    /// The world frame that the map is in, which the window may have yet to be moved to.
+    pub fn epoch(&self) -> Option<Epoch> {
+        self.run.as_ref().map(|run| run.epoch)
+    }
+
+    /// The keyframe that a new pin would be fixed to.
+    pub fn foothold(&self) -> Option<KeyframeId> {
+        self.run.as_ref().map(|run| run.foothold)
+    }
+
     /// The run that began the map or has been joined to it, if that is the present one.
     pub fn located_run(&self) -> Option<u64> {
         self.run.as_ref().filter(|_| !self.is_adrift).map(|run| run.epoch.run)
@@ -124,7 +134,7 @@ impl Mapper {
     pub fn process(&mut self, report: &KeyframeReport, advice: &mut MapAdvice) {
         (advice.run, advice.correction) = (report.epoch.run, None);
         advice.sightlines.clear();
-        let expected = self.run.as_ref().map(|run| run.epoch);
+        let expected = self.epoch();
         if expected.is_some_and(|epoch| {
             epoch.run == report.epoch.run && epoch.corrections > report.epoch.corrections
         }) {

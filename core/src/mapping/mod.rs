@@ -23,7 +23,7 @@ mod two_point;
 mod view;
 mod vocabulary;
 
-pub use file::{MapError, read, write_atomically};
-pub use map::Map;
+pub use file::{MapError, Reader, Writer, read, require, write_atomically};
+pub use map::{KeyframeId, Map, PinId};
 pub use mapper::{Mapper, Tally};
 pub use training::VocabularyTrainer;

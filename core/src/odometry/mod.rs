@@ -27,9 +27,9 @@ pub use filter::LandmarkForm;
 pub use frame_clock::{FrameClock, Stamp};
 pub use front_end::{Exposure, FrontEnd, Guidance, Refocus, Tracks};
 pub use knowledge::Knowledge;
-pub use map_link::{Epoch, KeyframeImage, KeyframeReport, MapAdvice};
 #[cfg(test)]
-pub use map_link::{TrackPoint, WindowPose};
+pub use map_link::WindowPose;
+pub use map_link::{Epoch, KeyframeImage, KeyframeReport, MapAdvice, TrackPoint};
 pub use models::Sightline;
 pub use rig::{RIG_DRIFT, Rig, RigSigmas};
 pub use solver::EstimatorKind;

@@ -2,10 +2,6 @@
 
 use glam::Mat4;
 
-use super::axes::pose_to_app;
-use super::{HitKind, Plane, Ray};
-use crate::geometry::Rigid;
-
 /// How far an anchor's pose can be trusted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -32,40 +28,24 @@ pub struct Anchor {
     pub state: AnchorState,
     /// The plane that it stays on.
     pub plane: Option<u64>,
-    /// The ray of an instant placement, until a plane is found on it.
-    pub(crate) ray: Option<Ray>,
+    /// The run of odometry in whose world the pose holds.
+    pub(crate) run: Option<u64>,
+    /// It was placed instantly, and no plane has been found on its ray.
+    pub(crate) is_seeking: bool,
 }
 
-/// Makes anchors and keeps them up to date.
-#[derive(Default)]
-pub struct Anchors {
-    last_id: u64,
-}
-
-impl Anchors {
-    pub fn make(
-        &mut self,
-        name: &str,
-        pose: &Rigid,
-        plane: Option<u64>,
-        ray: Option<Ray>,
-    ) -> Anchor {
-        self.last_id += 1;
-        let (name, world_from_anchor) = (name.to_owned(), pose_to_app(pose));
-        Anchor { id: self.last_id, name, world_from_anchor, state: AnchorState::Paused, plane, ray }
+impl Anchor {
+    /// Copies all but the name, which would allocate.
+    pub(crate) fn take_place_of(&mut self, other: &Self) {
+        *self = Self { name: std::mem::take(&mut self.name), ..*other };
     }
 
-    pub fn refresh(&self, anchor: &mut Anchor, planes: &[Plane], is_located: bool) {
-        let hits = planes.iter().filter_map(|plane| anchor.ray?.meet_plane(plane));
-        let hits = hits.filter(|hit| hit.kind == HitKind::Plane);
-        if let Some(hit) = hits.min_by(|a, b| a.distance.total_cmp(&b.distance)) {
-            (anchor.world_from_anchor, anchor.plane, anchor.ray) =
-                (hit.world_from_hit, Some(hit.id), None);
-        }
-        anchor.state = match anchor.ray {
-            Some(_) => AnchorState::Approximate,
-            None if is_located => AnchorState::Tracking,
-            None => AnchorState::Paused,
+    /// `run` is the camera's, if there is a camera.
+    pub(crate) fn judge(&mut self, run: Option<u64>, has_position: bool) {
+        self.state = match run.is_some() && run == self.run {
+            true if self.is_seeking => AnchorState::Approximate,
+            true if has_position => AnchorState::Tracking,
+            _ => AnchorState::Paused,
         };
     }
 }

@@ -19,7 +19,7 @@ pub fn vector_to_app(vector: &Vec3) -> glam::Vec3 {
     Z_UP_FROM_WORLD.transpose().transform_vector3(<[f32; 3]>::from(vector.cast()).into())
 }
 
-pub fn vector_from_app(vector: glam::Vec3) -> Vec3 {
+fn vector_from_app(vector: glam::Vec3) -> Vec3 {
     Z_UP_FROM_WORLD.transform_vector3(vector).as_dvec3().to_array().into()
 }
 
@@ -29,20 +29,20 @@ pub fn pose_to_app(world_from_object: &Rigid) -> Mat4 {
     Z_UP_FROM_WORLD.transpose() * Mat4::from_rotation_translation(rotation, position.into())
 }
 
-/// `None` unless the matrix is a rotation and a translation.
-pub fn pose_from_app(world_from_object: &Mat4) -> Option<Rigid> {
-    let rotation = glam::Mat3::from_mat4(Z_UP_FROM_WORLD * *world_from_object);
-    let position = world_from_object.w_axis.truncate();
-    let is_rigid = world_from_object.is_finite()
+/// Whether a matrix is a rotation and a translation.
+pub fn is_pose(matrix: &Mat4) -> bool {
+    let rotation = glam::Mat3::from_mat4(*matrix);
+    matrix.is_finite()
         && (rotation.transpose() * rotation).abs_diff_eq(glam::Mat3::IDENTITY, RIGID_TOLERANCE)
         && rotation.determinant() > 0.0
-        && world_from_object.row(3).abs_diff_eq(Vec4::W, RIGID_TOLERANCE)
-        && position.abs().max_element() < MAX_COORDINATE_M;
-    is_rigid.then(|| {
-        let axes = [rotation.x_axis, rotation.y_axis, rotation.z_axis].map(glam::Vec3::normalize);
-        let rotation = glam::Quat::from_rotation_axes(axes[0], axes[1], axes[2]).as_dquat();
-        rigid(Quat::new_normalize(rotation.to_array().into()), vector_from_app(position))
-    })
+        && matrix.row(3).abs_diff_eq(Vec4::W, RIGID_TOLERANCE)
+        && matrix.w_axis.abs().max_element() < MAX_COORDINATE_M
+}
+
+/// The pose at this place whose axes are those of an app's world.
+pub fn upright_from_app(position: glam::Vec3) -> Rigid {
+    let rotation = glam::Quat::from_mat4(&Z_UP_FROM_WORLD).as_dquat();
+    rigid(Quat::new_normalize(rotation.to_array().into()), vector_from_app(position))
 }
 
 pub fn camera_to_app(world_from_camera: &Rigid) -> Mat4 {
@@ -58,8 +58,10 @@ mod tests {
         let pose = Rigid::new(Vec3::new(1.0, 2.0, 3.0), Vec3::new(0.3, -0.5, 2.0));
         let matrix = pose_to_app(&pose);
         assert_eq!(matrix.w_axis, Vec4::new(1.0, 3.0, -2.0, 1.0));
-        let gap = pose_from_app(&matrix).unwrap().inv_mul(&pose);
-        assert!(gap.translation.vector.norm() < 1e-6 && gap.rotation.angle() < 1e-6);
+        assert!(is_pose(&matrix));
+        let position = matrix.w_axis.truncate();
+        let upright = pose_to_app(&upright_from_app(position));
+        assert!(upright.abs_diff_eq(Mat4::from_translation(position), 1e-6));
     }
 
     #[test]
@@ -69,7 +71,7 @@ mod tests {
             [2.0, -1.0].map(|scale| Mat4::from_scale(glam::Vec3::splat(scale)));
         let row_major = Mat4::from_translation(glam::Vec3::X).transpose();
         for matrix in [Mat4::NAN, Mat4::ZERO, far, scaled, mirrored, row_major] {
-            assert_eq!(pose_from_app(&matrix), None);
+            assert!(!is_pose(&matrix));
         }
     }
 }

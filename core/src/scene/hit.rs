@@ -130,22 +130,10 @@ mod tests {
     use glam::Vec2;
 
     use super::*;
-    use crate::scene::PlaneKind;
-
-    fn square(id: u64, center: Vec3, half: f32) -> Plane {
-        let corners = [[-1.0, -1.0], [-1.0, 1.0], [1.0, 1.0], [1.0, -1.0]];
-        Plane {
-            id,
-            kind: PlaneKind::HorizontalUp,
-            world_from_plane: Mat4::from_translation(center),
-            extent: Vec2::splat(2.0 * half),
-            boundary: corners.map(|corner| Vec2::from(corner) * half).into(),
-            subsumed: Vec::new(),
-        }
-    }
 
     fn cast(origin: Vec3, direction: Vec3, targets: HitTargets) -> Vec<Hit> {
-        let planes = [square(1, Vec3::ZERO, 3.0), square(2, Vec3::new(2.0, 1.0, 0.0), 0.5)];
+        let planes =
+            [Plane::square(1, Vec3::ZERO, 3.0), Plane::square(2, Vec3::new(2.0, 1.0, 0.0), 0.5)];
         let point = |id, x, confidence| {
             let position = Vec3::new(x, 0.5, -1.5);
             FeaturePoint { id, position, confidence, pixel: Vec2::ZERO }

@@ -3,7 +3,7 @@
 use glam::{Mat4, Vec3};
 
 use super::{Error, Session};
-use crate::scene::{Hit, HitKind, Ray, pose_from_app};
+use crate::scene::{Footing, Hit, HitKind, Ray, Request, is_pose};
 
 impl Session {
     /// Fixes a pose of the current [frame](Self::frame)'s world to the real one, and returns the
@@ -19,7 +19,6 @@ impl Session {
         world_from_anchor: Mat4,
         name: &str,
     ) -> Result<u64, Error> {
-        let plane = self.frame().plane(plane).ok_or(Error::UnknownPlane(plane))?.id;
         self.anchor_at(world_from_anchor, Some(plane), name)
     }
 
@@ -43,19 +42,46 @@ impl Session {
         name: &str,
     ) -> Result<u64, Error> {
         self.frame().camera.ok_or(Error::NotTracking)?;
-        let is_sound = ray.direction.try_normalize().is_some() && assumed_distance > 0.0;
-        let pose = pose_from_app(&ray.pose_at(assumed_distance, Vec3::Y)).filter(|_| is_sound);
-        Ok(self.snapshot.add_anchor(name, &pose.ok_or(Error::InvalidRay)?, None, Some(ray)))
+        let pose = ray.pose_at(assumed_distance, Vec3::Y);
+        if ray.direction.try_normalize().is_some() && assumed_distance > 0.0 && is_pose(&pose) {
+            Ok(self.tether(name, pose, ray.origin, Footing::Seeking))
+        } else {
+            Err(Error::InvalidRay)
+        }
     }
 
     /// False when there is no such anchor.
     pub fn remove_anchor(&mut self, id: u64) -> bool {
-        self.snapshot.remove_anchor(id)
+        let existed = self.snapshot.remove_anchor(id);
+        if existed {
+            self.ask_map(Request::Remove(id));
+        }
+        existed
     }
 
     fn anchor_at(&mut self, pose: Mat4, plane: Option<u64>, name: &str) -> Result<u64, Error> {
-        let pose = pose_from_app(&pose).ok_or(Error::InvalidPose)?;
-        self.frame().world_from_imu.ok_or(Error::NotTracking)?;
-        Ok(self.snapshot.add_anchor(name, &pose, plane, None))
+        let frame = self.frame();
+        let camera = frame.camera.filter(|camera| camera.has_position).ok_or(Error::NotTracking)?;
+        if !is_pose(&pose) {
+            return Err(Error::InvalidPose);
+        }
+        let footing = match plane {
+            Some(id) => Footing::on(frame.plane(id).ok_or(Error::UnknownPlane(id))?, &pose),
+            None => Footing::Free,
+        };
+        Ok(self.tether(name, pose, camera.world_from_camera.w_axis.truncate(), footing))
+    }
+
+    fn tether(&mut self, name: &str, pose: Mat4, eye: Vec3, footing: Footing) -> u64 {
+        let (id, request) = self.snapshot.add_anchor(name, pose, eye, footing);
+        self.ask_map(request);
+        id
+    }
+
+    /// With no map, nothing corrects the world, and an anchor's pose simply stays.
+    fn ask_map(&self, request: Request) {
+        if let Some(map) = &self.engine.exchange.map {
+            map.scene.request(request);
+        }
     }
 }

@@ -24,7 +24,7 @@ pub struct Config {
     /// Remember the whole path, outside that budget at about 1 kB a second, for
     /// [`Session::corrected_pose`](super::Session::corrected_pose).
     pub keep_trajectory: bool,
-    /// Which planes to look for.
+    /// Which planes to look for. None are found without an IMU.
     pub planes: PlaneDetection,
     /// The most features tracked at once, from 30 to 1000.
     pub max_features: usize,
@@ -88,7 +88,12 @@ impl Config {
 
     /// Without this, nothing of mapping is built or run.
     pub(super) fn needs_map(&self) -> bool {
-        self.loops
+        self.loops || self.planes_to_find() != PlaneDetection::Off
+    }
+
+    /// Only an IMU tells what is level.
+    pub(super) fn planes_to_find(&self) -> PlaneDetection {
+        if self.sensors.has_imu() { self.planes } else { PlaneDetection::Off }
     }
 
     pub(super) fn validate(&self) -> Result<(), Error> {

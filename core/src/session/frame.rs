@@ -7,7 +7,8 @@ use glam::Vec2;
 use super::Pose;
 use crate::odometry::TrackingState;
 use crate::scene::{
-    Anchor, Camera, Changes, FeaturePoint, Hit, HitTargets, Plane, Ray, Viewport, raycast,
+    Anchor, Camera, Changes, FeaturePoint, Hit, HitTargets, MappingStatus, Plane, Ray, Viewport,
+    raycast,
 };
 
 /// The result of one camera frame. A clone is a snapshot that never changes.
@@ -49,21 +50,6 @@ pub struct Frame {
     pub ambient_intensity: Option<f32>,
     /// Whether this is a good moment to save the map.
     pub mapping: MappingStatus,
-}
-
-/// How well the map covers what the camera sees.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum MappingStatus {
-    /// There is no map.
-    #[default]
-    NotAvailable,
-    /// The map is too small to be found again, or the camera is not located in it.
-    Limited,
-    /// The camera is looking at something new.
-    Extending,
-    /// The map holds this view, and a later session could find it.
-    Mapped,
 }
 
 impl Frame {

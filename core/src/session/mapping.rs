@@ -9,11 +9,13 @@ use std::time::{Duration, Instant};
 use super::Config;
 use super::live::{Station, ring};
 use super::stages::{Exchange, Tracked, lock};
+use super::surveying::SharedScene;
 use crate::geometry::Camera;
 use crate::mapping::{Map, Mapper, Tally};
 use crate::odometry::{
     Estimate, Estimator, KeyframeImage, KeyframeReport, LimitedReason, MapAdvice, TrackingState,
 };
+use crate::scene::Surveyor;
 
 /// One being mapped and two waiting, which is enough to ride out the closing of a loop.
 const ERRANDS: usize = 3;
@@ -43,6 +45,7 @@ pub struct SharedMap {
     /// Held for a whole keyframe, so never taken on the hot path.
     mapper: Mutex<Mapper>,
     status: Mutex<MapStatus>,
+    pub scene: SharedScene,
 }
 
 impl SharedMap {
@@ -50,6 +53,7 @@ impl SharedMap {
         config.needs_map().then(|| Self {
             mapper: Mutex::new(Mapper::new(config.map_budget_bytes, config.keep_trajectory)),
             status: Mutex::default(),
+            scene: SharedScene::new(config),
         })
     }
 
@@ -61,17 +65,18 @@ impl SharedMap {
         *lock(&self.status)
     }
 
-    /// Puts `map` in the place of the one that the frames up to `outdated` have built.
-    pub fn replace(&self, map: Map, outdated: u64) {
+    /// Puts `map` and `scene` in the place of those that the frames up to `outdated` have built.
+    pub fn replace(&self, map: Map, scene: Surveyor, outdated: u64) {
         let mut mapper = self.mapper();
         mapper.replace_map(map);
+        self.scene.replace(scene, &mapper);
         self.publish(&mapper, Duration::ZERO).outdated = outdated;
     }
 
     fn process(&self, errand: &mut Errand) {
         let (started, mut mapper) = (Instant::now(), self.mapper());
         if errand.frame > self.status().outdated {
-            mapper.process(&errand.report, &mut errand.advice);
+            self.scene.process(&mut mapper, &errand.report, &mut errand.advice);
             drop(self.publish(&mapper, started.elapsed()));
         }
     }

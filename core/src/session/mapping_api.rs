@@ -5,28 +5,35 @@ use std::path::Path;
 use super::mapping::SharedMap;
 use super::{Error, Pose, Session};
 use crate::mapping::{self, MapError};
+use crate::scene::Surveyor;
 
 impl Session {
-    /// Writes the map to a file, which is replaced whole or not at all. It holds no images.
+    /// Writes the map, with its planes and anchors, to a file that is replaced whole or not at all.
+    /// It holds no images.
     ///
     /// This waits for the disk, so call it away from the camera's and the renderer's threads.
     pub fn save_map(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let bytes = {
-            let mapper = self.recognizing_map()?.mapper();
+            let shared = self.recognizing_map()?;
+            let mut mapper = shared.mapper();
             if mapper.map().is_empty() {
                 return Err(MapError::Empty.into());
             }
-            mapper.map().encode(&[])
+            shared.scene.encode(&mut mapper)
         };
         Ok(mapping::write_atomically(path.as_ref(), &bytes)?)
     }
 
-    /// Replaces the map by a saved one. Once the camera recognises a place in it, poses are in its
-    /// world frame and the session extends it. After an error, the session is as it was.
+    /// Replaces the map, the planes and the anchors by saved ones. Once the camera recognises a
+    /// place in the map, poses are in its world frame, its planes are listed, its anchors track,
+    /// and the session extends it. After an error, the session is as it was.
     pub fn load_map(&mut self, path: impl AsRef<Path>) -> Result<(), Error> {
         let shared = self.recognizing_map()?;
-        let (map, _scene) = mapping::read(path.as_ref(), self.config.map_budget_bytes)?;
-        shared.replace(map, self.submitted);
+        let (map, section) = mapping::read(path.as_ref(), self.config.map_budget_bytes)?;
+        let scene = Surveyor::decode(&section, &map, self.config.planes_to_find())?;
+        shared.replace(map, scene, self.submitted);
+        let survey = shared.scene.survey();
+        self.snapshot.start_over(survey);
         Ok(())
     }
 

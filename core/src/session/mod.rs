@@ -20,11 +20,14 @@ mod sight;
 mod snapshot;
 mod stages;
 mod statistics;
+mod surveying;
+
+use std::sync::Arc;
 
 pub use calibration::{Calibration, CameraCalibration, Uncertainty};
 pub use config::{Config, Mode, Sensors};
 pub use error::Error;
-pub use frame::{Frame, MappingStatus};
+pub use frame::Frame;
 pub use image::CameraImage;
 pub use imu_response::ImuResponse;
 pub use pose::Pose;
@@ -40,7 +43,7 @@ use self::stages::{Capture, Outcome, lock};
 use crate::inertial::{Sensor, nanoseconds, seconds};
 use crate::mapping::Map;
 use crate::odometry::{Estimate, Knowledge, TrackingState};
-use crate::scene::Camera;
+use crate::scene::{Camera, Surveyor};
 
 /// A pose is predicted at most this far from the newest frame; further, it would be a guess.
 const MAX_PREDICTION_NS: u64 = 500_000_000;
@@ -206,7 +209,10 @@ impl Session {
             Some(Estimate { status: TrackingState::NotAvailable, state, .. }) => {
                 self.snapshot.show_nothing(state.time_ns)
             }
-            Some(estimate) => self.snapshot.show(&estimate, &outcome.sight),
+            Some(estimate) => {
+                let survey = self.engine.exchange.map.as_ref().map(|map| map.scene.survey());
+                self.snapshot.show(&estimate, &outcome.sight, survey);
+            }
             None => {}
         }
         self.frame()
@@ -266,9 +272,13 @@ impl Session {
     pub fn reset(&mut self) {
         self.frames.sever(Break::Reset);
         if let Some(shared) = &self.engine.exchange.map {
-            shared.replace(Map::default(), self.submitted);
+            shared.replace(
+                Map::default(),
+                Surveyor::new(self.config.planes_to_find()),
+                self.submitted,
+            );
         }
-        self.snapshot.frame.anchors.clear();
+        self.snapshot.start_over(Arc::default());
         self.outdate(self.frame().timestamp_ns);
     }
 

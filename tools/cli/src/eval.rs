@@ -60,7 +60,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     }
     let nees = consistency.as_ref().map(Consistency::nees);
     if let Some(path) = &arguments.plot {
-        write_plot(&comparison, OutputFile::create(path)?)?;
+        write_svg(&comparison.plot()?, OutputFile::create(path)?)?;
     }
     let (figures, relative) = (comparison.figures(), comparison.relative_errors());
     let mut out = std::io::stdout().lock();
@@ -79,10 +79,6 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         writeln!(out, "{span:12} {metres:9.4} m {:6.2} deg", error.rotation_deg)?;
     }
     Ok(())
-}
-
-pub fn write_plot(comparison: &Comparison, file: OutputFile) -> Result<()> {
-    write_svg(&comparison.plot()?, file)
 }
 
 fn write_svg(svg: &str, mut file: OutputFile) -> Result<()> {

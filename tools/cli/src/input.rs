@@ -39,6 +39,11 @@ impl Input {
         Ok(Recording::open(&self.path, &self.options())?)
     }
 
+    /// The recording's own name, without the folders that it is in.
+    pub fn name(&self) -> String {
+        self.path.file_name().unwrap_or(self.path.as_os_str()).to_string_lossy().into_owned()
+    }
+
     /// Moves the bar, and prints above it what was repaired or skipped since the last call.
     pub fn report(&self, bar: &ProgressBar, position: u64) {
         if !self.warnings.is_empty() {

@@ -8,6 +8,7 @@ mod eval;
 mod input;
 mod inspect;
 mod run;
+mod show;
 mod stats;
 
 use std::io;
@@ -29,7 +30,7 @@ enum Command {
     Convert(convert::Arguments),
     /// Compare a trajectory with the truth.
     Eval(eval::Arguments),
-    /// Track a simulated walk with an uncalibrated phone, and plot the result.
+    /// Track a simulated walk with an uncalibrated phone, and write a page that plays it.
     Demo(demo::Arguments),
 }
 

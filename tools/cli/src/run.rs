@@ -4,11 +4,12 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use otolith::{Config, Session};
+use otolith::{Config, PlaneDetection, Session};
 use otolith_datasets::{OutputFile, Replay, check_outputs, write_covariance_line, write_tum_line};
 
 use crate::estimator::EstimatorChoice;
 use crate::input::{Input, Part, progress_bar};
+use crate::show::{Show, page_in};
 use crate::stats::Stats;
 
 #[derive(clap::Args)]
@@ -38,12 +39,18 @@ pub struct Arguments {
     /// Write the learnt calibration, for --calibration to read.
     #[arg(long, value_name = "FILE")]
     save_calibration: Option<PathBuf>,
+    /// Write the planes, anchors and points, as JSON.
+    #[arg(long, value_name = "FILE")]
+    scene: Option<PathBuf>,
+    /// Write a page that plays the recording with a cube in it, as index.html in this folder.
+    #[arg(long, value_name = "DIR")]
+    report: Option<PathBuf>,
     /// The sensors to track with.
     #[arg(long, value_enum, default_value = "mono-imu")]
     sensors: Sensors,
     #[command(flatten)]
     estimator: EstimatorChoice,
-    /// Odometry only: no map, no loop closure, no relocalisation.
+    /// Odometry only: no map, loop closure or relocalisation, and planes only if they are shown.
     #[arg(long)]
     no_loops: bool,
 }
@@ -56,12 +63,15 @@ enum Sensors {
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let recording = arguments.input.open()?;
+    let page = arguments.report.as_deref().map(page_in);
     let outputs = [
         &arguments.out,
         &arguments.out_final,
         &arguments.out_covariance,
         &arguments.stats,
         &arguments.save_calibration,
+        &arguments.scene,
+        &page,
     ];
     let outputs = outputs.into_iter().flatten();
     check_outputs(outputs.clone().chain(&arguments.save_map), recording.parts())?;
@@ -78,7 +88,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let mut config = Config::new(recording.calibration().clone());
     config.estimator = arguments.estimator.kind();
     config.loops = !arguments.no_loops;
-    config.keep_trajectory = out_final.is_some();
+    if arguments.no_loops && arguments.scene.is_none() && page.is_none() {
+        config.planes = PlaneDetection::Off;
+    }
+    config.keep_trajectory = out_final.is_some() || arguments.scene.is_some();
     let mut session =
         Session::new(config).with_context(|| arguments.input.path.display().to_string())?;
     if let Some(path) = &arguments.load_map {
@@ -87,6 +100,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
 
     let mut replay = Replay::new(&recording, arguments.part.span())?;
     let (progress, mut stats) = (progress_bar(replay.frame_count())?, Stats::default());
+    let (scene, report) = (arguments.scene.as_deref(), arguments.report.as_deref());
+    let mut show = Show::new(scene, report, &arguments.input.name(), replay.frame_count())?;
     let mut live_poses = Vec::new();
     while let Some(step) = replay.step(&mut session)? {
         if let (Some(out), Some(pose)) = (&mut out, &step.frame.world_from_imu) {
@@ -99,6 +114,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             write_covariance_line(out, step.frame.timestamp_ns, covariance)?;
         }
         stats.add(&step);
+        show.observe(&step.image, &mut session)?;
         arguments.input.report(&progress, progress.position() + 1);
     }
     arguments.input.report(&progress, replay.frame_count());
@@ -120,6 +136,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .into_iter()
         .flatten()
         .try_for_each(OutputFile::commit)?;
+    let truth = show.compare(&arguments.input.path);
+    show.finish(&session, truth.as_ref())?;
     if let Some(path) = &arguments.save_map {
         session.save_map(path).with_context(|| path.display().to_string())?;
     }

@@ -93,3 +93,17 @@ fn video_without_ffmpeg_says_what_to_install() {
     fs::write(path("movie.mp4"), "").unwrap();
     assert!(otolith(&folder, "run movie.mp4").unwrap_err().contains("install ffmpeg"));
 }
+
+#[test]
+fn a_run_writes_its_scene_and_a_page_in_which_the_recording_s_name_is_text() {
+    let folder = recording();
+    fs::rename(folder.path().join("walk"), folder.path().join("<img>")).unwrap();
+    otolith(&folder, "run <img> --no-loops --scene scene.json --report new/report").unwrap();
+    let read = |name| fs::read_to_string(folder.path().join(name)).unwrap();
+    let scene: serde_json::Value = serde_json::from_str(&read("scene.json")).unwrap();
+    assert_eq!(scene, serde_json::json!({ "planes": [], "anchors": [], "points": [] }));
+    let page = read("new/report/index.html");
+    assert!(page.contains("\\u003cimg>") && !page.contains("<img>"));
+    let refusal = otolith(&folder, "run <img> --report scene.json").unwrap_err();
+    assert!(refusal.contains("scene.json: cannot be made a folder"), "{refusal}");
+}

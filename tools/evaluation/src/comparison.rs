@@ -93,6 +93,12 @@ impl Comparison {
         }
     }
 
+    /// At each pose's stamp, where the body truly was, in the axes of the estimated body.
+    pub fn true_positions_in_body(&self) -> impl Iterator<Item = (i64, [f64; 3])> {
+        let offset = |pair: &Pair| pair.estimate.inverse_transform_vector(&pair.error()).into();
+        self.pairs.iter().map(move |pair| (pair.stamp_ns, offset(pair)))
+    }
+
     /// Takes the stamps of the frames that the tracker was given. `None` if there are none.
     pub fn availability(&self, frames_ns: &[i64]) -> Option<Availability> {
         let first_ns = *frames_ns.first()?;

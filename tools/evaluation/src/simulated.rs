@@ -50,11 +50,11 @@ impl<'a> SimulatedRun<'a> {
         self.covariances.extend(answer.pose_covariance.map(|matrix| (answer.timestamp_ns, matrix)));
     }
 
-    /// Feeds the session everything, and shows each of its answers to `observe`.
+    /// Feeds the session everything, and calls `observe` after each frame.
     pub fn track(
         simulation: &'a Simulation,
         session: &mut Session,
-        observe: impl FnMut(&simulator::Frame, &Frame),
+        observe: impl FnMut(&CameraImage, &mut Session),
     ) -> Result<Self, otolith::Error> {
         Self::track_all(simulation, std::array::from_mut(session), observe).map(|[run]| run)
     }
@@ -63,7 +63,7 @@ impl<'a> SimulatedRun<'a> {
     pub fn track_all<const N: usize>(
         simulation: &'a Simulation,
         sessions: &mut [Session; N],
-        mut observe: impl FnMut(&simulator::Frame, &Frame),
+        mut observe: impl FnMut(&CameraImage, &mut Session),
     ) -> Result<[Self; N], otolith::Error> {
         let simulator::Camera { width, height, .. } = simulation.rig().cameras[0];
         let mut runs = std::array::from_fn(|_| Self::new(simulation, Vec::new()));
@@ -80,9 +80,8 @@ impl<'a> SimulatedRun<'a> {
                     let luma = frame.render(0);
                     let image = CameraImage::new(frame.timestamp_ns, &luma, width, height, width);
                     for (session, run) in sessions.zip(&mut runs) {
-                        let answer = session.push_frame(&image)?;
-                        run.add(answer);
-                        observe(&frame, answer);
+                        run.add(session.push_frame(&image)?);
+                        observe(&image, session);
                     }
                 }
             }

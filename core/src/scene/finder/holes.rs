@@ -1,0 +1,58 @@
+//! Where the camera has seen through a sheet, so that no surface can be there.
+
+use super::cloud::Sample;
+use super::polygon::Polygon;
+use super::sheet::Sheet;
+use crate::geometry::Vec2;
+
+/// A point is seen through a sheet when it is this far behind it, which is more than drift or the
+/// point's own error would put it.
+const BEHIND_M: f64 = 0.15;
+const BEHIND_SIGMAS: f64 = 4.0;
+/// A ray that passes nearer than this to an outline's edge may have just missed the surface.
+const MARGIN_M: f64 = 0.05;
+/// One hole may be a bad track.
+const MAX_TOLERATED: usize = 1;
+/// A cut is tried in so many directions.
+const CUT_DIRECTIONS: u32 = 16;
+
+/// In the sheet's axes.
+pub struct Holes(Vec<Vec2>);
+
+impl Holes {
+    pub fn new<'a>(sheet: &Sheet, witnesses: impl Iterator<Item = &'a Sample>) -> Self {
+        let crossing = |sample: &Sample| {
+            let depth_m = Some(-sheet.height(&sample.position)).filter(|&m| m > BEHIND_M)?;
+            let back_m = depth_m / sheet.incidence(sample);
+            let is_seen_through = (0.0..sample.distance_m).contains(&back_m)
+                && depth_m.powi(2) > BEHIND_SIGMAS.powi(2) * sheet.variance(sample);
+            is_seen_through.then(|| sheet.flatten(&(sample.position - sample.direction * back_m)))
+        };
+        Self(witnesses.filter_map(crossing).collect())
+    }
+
+    /// Those that points of other planes show. A reflection in a glossy floor is seldom one.
+    pub fn to_other_planes(sheet: &Sheet, samples: &[Sample]) -> Self {
+        Self::new(sheet, samples.iter().filter(|sample| sample.plane.is_some()))
+    }
+
+    pub fn within(&self, outline: &Polygon) -> impl Iterator<Item = &Vec2> {
+        self.0.iter().filter(|hole| outline.contains(hole) && outline.distance(hole) < -MARGIN_M)
+    }
+
+    pub fn allow(&self, outline: &Polygon) -> bool {
+        self.within(outline).nth(MAX_TOLERATED).is_none()
+    }
+
+    /// If `outline` is not allowed, the side of a line through one of its holes that has the fewest
+    /// of its `points`: the hole, and the direction to that side.
+    pub fn cut(&self, outline: &Polygon, points: &[Vec2]) -> Option<(Vec2, Vec2)> {
+        let hole = *self.within(outline).nth(MAX_TOLERATED)?;
+        let directions = (0..CUT_DIRECTIONS).map(|step| {
+            let angle = std::f64::consts::TAU * f64::from(step) / f64::from(CUT_DIRECTIONS);
+            Vec2::new(angle.cos(), angle.sin())
+        });
+        let loss = |side: &Vec2| points.iter().filter(|&at| side.dot(&(at - hole)) > 0.0).count();
+        directions.min_by_key(loss).map(|side| (hole, side))
+    }
+}

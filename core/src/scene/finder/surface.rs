@@ -1,0 +1,100 @@
+//! A plane with an outline.
+
+use super::cloud::Sample;
+use super::holes::Holes;
+use super::neighbours::{Neighbourhood, REACH_M};
+use super::polygon::Polygon;
+use super::sheet::{Sheet, Verdict};
+use crate::geometry::{Vec2, Vec3};
+
+/// Steps of the robust fit after the first plain one.
+const REFINEMENTS: usize = 2;
+/// Two surfaces are one if their normals are within the angle of this cosine, and one's middle is
+/// within the first distance of the other's sheet. If it is over the other it gets the second: they
+/// are one surface, seen before and after some drift.
+const MIN_MERGE_COSINE: f64 = 0.995;
+const MAX_STEP_M: (f64, f64) = (0.03, 0.07);
+/// The gap between them may be this share of the larger's length, up to a limit. A floor goes on
+/// across a bare patch; a table does not go on to the next one.
+const MAX_GAP_SHARE: f64 = 0.3;
+const MAX_GAP_M: f64 = 1.5;
+/// The ids of so many merged planes are remembered.
+const MAX_SUBSUMED: usize = 64;
+
+#[derive(Clone, Debug)]
+pub struct Surface {
+    pub id: u64,
+    pub sheet: Sheet,
+    /// In the sheet's axes.
+    pub outline: Polygon,
+    pub subsumed: Vec<u64>,
+    /// Its points are in the frame of the camera's piece of the map.
+    pub is_located: bool,
+}
+
+impl Surface {
+    pub fn new(id: u64, sheet: Sheet, members: &[&Sample]) -> Self {
+        let outline = Polygon::around(members.iter().map(|sample| sheet.flatten(&sample.position)));
+        Self { id, sheet, outline, subsumed: Vec::new(), is_located: true }
+    }
+
+    /// Follows its points, wherever the map has carried them.
+    pub fn refit(&mut self, members: &[&Sample]) {
+        let mut sheet = self.sheet.fitted(members.iter().copied());
+        for _ in 0..REFINEMENTS {
+            sheet = sheet.refined(members.iter().copied());
+        }
+        (self.sheet, self.outline) = (sheet, Self::new(self.id, sheet, members).outline);
+    }
+
+    /// From the outline to the foot of `point`: negative inside.
+    pub fn distance(&self, point: &Vec3) -> f64 {
+        self.outline.distance(&self.sheet.flatten(point))
+    }
+
+    pub fn holds(&self, sample: &Sample) -> bool {
+        self.is_located
+            && self.sheet.judge(sample) == Verdict::On
+            && self.outline.contains(&self.sheet.flatten(&sample.position))
+    }
+
+    /// Whether this is the surface at a point beyond its outline, and can be stretched to it.
+    pub fn reaches(&self, around: &Neighbourhood, index: usize, holes: &Holes) -> bool {
+        let sample = &around.samples[index];
+        self.sheet.judge(sample) == Verdict::On
+            && self.distance(&sample.position) < REACH_M
+            && around.lies_flat(index, &self.sheet)
+            && around.adjoins(index, &self.sheet)
+            && holes.allow(&self.outline.with([self.sheet.flatten(&sample.position)]))
+    }
+
+    /// Whether the two are parts of one surface, which none of `samples` was seen through.
+    pub fn is_one_with(&self, other: &Self, samples: &[Sample]) -> bool {
+        let is_parallel = self.sheet.normal.dot(&other.sheet.normal) > MIN_MERGE_COSINE;
+        let union = || self.outline.with(other.corners().map(|corner| self.sheet.flatten(&corner)));
+        is_parallel
+            && (self.is_located && other.is_located)
+            && (self.carries_on(other) || other.carries_on(self))
+            && Holes::to_other_planes(&self.sheet, samples).allow(&union())
+    }
+
+    fn corners(&self) -> impl Iterator<Item = Vec3> {
+        self.outline.corners.iter().map(|corner| self.sheet.lift(corner))
+    }
+
+    fn carries_on(&self, other: &Self) -> bool {
+        let step_m = other.sheet.height(&self.sheet.origin).abs();
+        let is_near = || {
+            let length_m = other.outline.rectangle(Vec2::x()).size.max();
+            let max_gap_m = (MAX_GAP_SHARE * length_m).min(MAX_GAP_M);
+            self.corners().any(|corner| other.distance(&corner) < max_gap_m)
+        };
+        (step_m < MAX_STEP_M.1 && other.distance(&self.sheet.origin) < 0.0)
+            || (step_m < MAX_STEP_M.0 && is_near())
+    }
+
+    pub fn subsume(&mut self, other: Self) {
+        self.subsumed.extend(other.subsumed.into_iter().chain([other.id]));
+        self.subsumed.drain(..self.subsumed.len().saturating_sub(MAX_SUBSUMED));
+    }
+}

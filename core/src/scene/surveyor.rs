@@ -1,0 +1,217 @@
+//! Keeps planes and anchors in step with the map.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::sync::Arc;
+
+use glam::Vec3;
+
+use super::axes::{pose_to_app, upright_from_app};
+use super::finder::PlaneFinder;
+use super::{Anchor, Plane, PlaneDetection, Tether};
+use crate::geometry::Rigid;
+use crate::mapping::{KeyframeId, Mapper, PinId};
+use crate::odometry::{Epoch, KeyframeReport};
+
+/// Planes are looked for this often. Points stay in the window for several times as long.
+const ROUND_INTERVAL_NS: i64 = 250_000_000;
+/// So many of the map's corrections are remembered, for anchors placed in a frame from before them.
+const MAX_CORRECTIONS: usize = 16;
+/// A map of fewer keyframes than this can hardly be found again.
+const MIN_MAPPED_KEYFRAMES: usize = 3;
+/// The map counts as extending for this long after it has kept a view.
+const EXTENDING_NS: i64 = 1_000_000_000;
+
+/// How well the map covers what the camera sees.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum MappingStatus {
+    /// There is no map.
+    #[default]
+    NotAvailable,
+    /// The map is too small to be found again, or the camera is not located in it.
+    Limited,
+    /// The camera is looking at something new.
+    Extending,
+    /// The map holds this view, and a later session could find it.
+    Mapped,
+}
+
+/// What an app asks of the map.
+pub enum Request {
+    /// `eye` is where the tether's pin goes, in the world of `epoch`.
+    Add {
+        tether: Tether,
+        eye: Vec3,
+        epoch: Epoch,
+    },
+    Remove(u64),
+}
+
+/// The scene after a keyframe.
+#[derive(Default)]
+pub struct Survey {
+    /// Names the world that it is in. `None` before the first keyframe.
+    pub epoch: Option<Epoch>,
+    pub planes: Arc<[Plane]>,
+    /// Sorted by id. Those that have just been asked for are missing.
+    pub anchors: Vec<Anchor>,
+    pub mapping: MappingStatus,
+}
+
+pub struct Surveyor {
+    pub(super) finder: PlaneFinder,
+    /// The pins that planes' points move with, each where it was when they last did.
+    pub(super) pins: BTreeMap<PinId, Rigid>,
+    pub(super) tethers: BTreeMap<u64, (PinId, Tether)>,
+    /// The pin for new points, and the keyframe that it is on.
+    newest_pin: Option<(PinId, KeyframeId)>,
+    /// Those that cannot be met until their run of odometry is in the map.
+    waiting: Vec<Request>,
+    /// Each with the epoch that it began.
+    corrections: VecDeque<(Epoch, Rigid)>,
+    /// The time of the last round, and the world and the number of joins that it found.
+    round: Option<(i64, (Option<Epoch>, u64))>,
+    /// The map's newest keyframe, and when it was kept.
+    extended: Option<(KeyframeId, i64)>,
+    planes: Arc<[Plane]>,
+}
+
+impl Surveyor {
+    pub fn new(wanted: PlaneDetection) -> Self {
+        Self {
+            finder: PlaneFinder::new(wanted),
+            pins: BTreeMap::new(),
+            tethers: BTreeMap::new(),
+            newest_pin: None,
+            waiting: Vec::new(),
+            corrections: VecDeque::new(),
+            round: None,
+            extended: None,
+            planes: Arc::default(),
+        }
+    }
+
+    /// Takes the place of `earlier`, whose planes' ids will not be used for new planes.
+    pub fn succeed(&mut self, earlier: &Self) {
+        self.finder.last_id = self.finder.last_id.max(earlier.finder.last_id);
+    }
+
+    /// Pins and unpins anchors. Call it before the map moves on from what the app has seen.
+    pub fn serve(&mut self, mapper: &mut Mapper, requests: impl IntoIterator<Item = Request>) {
+        for request in std::mem::take(&mut self.waiting).into_iter().chain(requests) {
+            match request {
+                Request::Add { tether, eye, epoch } => match self.pin(mapper, eye, epoch) {
+                    Some(pin) => drop(self.tethers.insert(tether.id, (pin, tether))),
+                    None => self.waiting.push(Request::Add { tether, eye, epoch }),
+                },
+                Request::Remove(id) => {
+                    self.waiting.retain(
+                        |add| !matches!(add, Request::Add { tether, .. } if tether.id == id),
+                    );
+                    self.tethers.remove(&id).into_iter().for_each(|(pin, _)| mapper.unpin(pin));
+                }
+            }
+        }
+    }
+
+    fn pin(&self, mapper: &mut Mapper, eye: Vec3, seen: Epoch) -> Option<PinId> {
+        mapper.epoch().filter(|epoch| epoch.run >= seen.run)?;
+        let since =
+            self.corrections.iter().filter(|(epoch, _)| epoch.corrections > seen.corrections);
+        mapper
+            .pin(&since.fold(upright_from_app(eye), |pose, (_, new_from_old)| new_from_old * pose))
+    }
+
+    /// After the map has processed `report`, and perhaps answered with a `correction`.
+    pub fn process(
+        &mut self,
+        mapper: &mut Mapper,
+        report: &KeyframeReport,
+        correction: Option<Rigid>,
+    ) -> Survey {
+        self.corrections.extend(mapper.epoch().zip(correction));
+        self.corrections.drain(..self.corrections.len().saturating_sub(MAX_CORRECTIONS));
+        self.serve(mapper, []);
+
+        let world = (mapper.epoch(), mapper.tally().joins);
+        let is_due = |(time_ns, last)| {
+            last != world || !(0..ROUND_INTERVAL_NS).contains(&(report.time_ns - time_ns))
+        };
+        if self.round.is_none_or(is_due) {
+            self.round = Some((report.time_ns, world));
+            self.follow_map(mapper);
+            if self.finder.is_on() && mapper.epoch() == Some(report.epoch) {
+                self.find_planes(mapper, report);
+            }
+            let located = self.finder.surfaces().iter().filter(|surface| surface.is_located);
+            self.planes = located.map(Plane::new).collect();
+        }
+        Survey { mapping: self.mapping_status(mapper, report.time_ns), ..self.survey(mapper) }
+    }
+
+    /// The scene as it stands.
+    pub fn survey(&mut self, mapper: &Mapper) -> Survey {
+        let (epoch, planes) = (mapper.epoch(), Arc::clone(&self.planes));
+        let anchors = self.tethers.values_mut().filter_map(|(pin, tether)| {
+            let (piece, world_from_pin) = mapper.map().pinned(*pin)?;
+            let run = epoch.filter(|_| mapper.piece() == Some(piece)).map(|epoch| epoch.run);
+            let pose = match run {
+                Some(_) => tether.settle(&pose_to_app(&world_from_pin), &planes),
+                None => pose_to_app(&world_from_pin) * tether.pin_from_anchor,
+            };
+            Some(tether.anchor(pose, run))
+        });
+        Survey { epoch, anchors: anchors.collect(), planes, mapping: MappingStatus::NotAvailable }
+    }
+
+    fn follow_map(&mut self, mapper: &Mapper) {
+        let motions: BTreeMap<_, _> = self
+            .pins
+            .iter_mut()
+            .filter_map(|(&pin, last)| {
+                let (piece, pose) = mapper.map().pinned(pin)?;
+                let new_from_old =
+                    (pose != *last).then(|| pose * std::mem::replace(last, pose).inverse());
+                Some((pin, (new_from_old, mapper.piece() == Some(piece))))
+            })
+            .collect();
+        self.finder.follow(|pin| motions.get(&pin).copied().unwrap_or_default());
+    }
+
+    fn find_planes(&mut self, mapper: &mut Mapper, report: &KeyframeReport) {
+        let world_from_camera = report.newest().world_from_camera;
+        if self.newest_pin.is_none_or(|(_, keyframe)| Some(keyframe) != mapper.foothold()) {
+            self.newest_pin = mapper.pin(&world_from_camera).zip(mapper.foothold());
+            self.pins.extend(self.newest_pin.map(|(pin, _)| (pin, world_from_camera)));
+            self.unpin_unused(mapper);
+        }
+        if let Some((pin, _)) = self.newest_pin {
+            self.finder.observe(&report.points, &world_from_camera.translation.vector, pin);
+        }
+    }
+
+    fn unpin_unused(&mut self, mapper: &mut Mapper) {
+        let mut unused: BTreeSet<_> = self.pins.keys().copied().collect();
+        let used = self.finder.samples().iter().map(|sample| sample.pin);
+        used.chain(self.newest_pin.map(|(pin, _)| pin)).for_each(|pin| _ = unused.remove(&pin));
+        for pin in unused {
+            self.pins.remove(&pin);
+            mapper.unpin(pin);
+        }
+    }
+
+    fn mapping_status(&mut self, mapper: &Mapper, time_ns: i64) -> MappingStatus {
+        let piece = mapper.piece().filter(|_| mapper.located_run().is_some());
+        let mut keyframes = piece.into_iter().flat_map(|piece| mapper.map().keyframes_in(piece));
+        let Some(newest) = keyframes.next_back() else { return MappingStatus::Limited };
+        self.extended.take_if(|(id, _)| *id != newest.id);
+        let (_, kept_ns) = *self.extended.get_or_insert((newest.id, time_ns));
+        if keyframes.nth(MIN_MAPPED_KEYFRAMES - 2).is_none() {
+            MappingStatus::Limited
+        } else if time_ns - kept_ns < EXTENDING_NS {
+            MappingStatus::Extending
+        } else {
+            MappingStatus::Mapped
+        }
+    }
+}
