@@ -25,6 +25,8 @@ pub struct Step {
     pub force: Vec3,
     /// The length of the gap in either stream that this step bridges; zero for measured data.
     pub gap_s: f64,
+    /// How wrong a knock may have made the rate and the force.
+    pub jolts: [f64; 2],
 }
 
 /// The last seconds of IMU data. Outside them, each stream holds its nearest value.
@@ -111,8 +113,9 @@ impl ImuHistory {
             }
             let dt = seconds(next_ns - std::mem::replace(&mut now_ns, next_ns));
             let gap_s = if self.is_guess { OUTAGE_S } else { rate.gap_s.max(force.gap_s) };
+            let jolts = [rate.jolt, force.jolt];
             let (rate, force) = self.response.corrected(&rate.value, &force.value);
-            Some(Step { dt, rate, force, gap_s })
+            Some(Step { dt, rate, force, gap_s, jolts })
         })
     }
 

@@ -72,7 +72,7 @@ impl Preintegration {
     /// Returns how the errors after the step depend on those before, and on its rate and force.
     fn add(
         &mut self,
-        &Step { dt, rate, force, gap_s }: &Step,
+        step @ &Step { dt, rate, force, .. }: &Step,
         noise: &ImuNoise,
     ) -> (Transition, SMatrix<f64, 9, 6>) {
         let (rate, force) = (rate - self.bias.gyroscope, force - self.bias.accelerometer);
@@ -100,7 +100,7 @@ impl Preintegration {
         transition.apply(&mut self.covariance);
         self.covariance.transpose_mut();
         transition.apply(&mut self.covariance);
-        self.add_noise(dt, &rate, gap_s, noise);
+        self.add_noise(step, noise);
 
         self.delta.position += (self.delta.velocity + acceleration * (dt / 2.0)) * dt;
         self.delta.velocity += acceleration * dt;
@@ -108,12 +108,15 @@ impl Preintegration {
         (transition, by_input)
     }
 
-    fn add_noise(&mut self, dt: f64, rate: &Vec3, gap_s: f64, noise: &ImuNoise) {
+    fn add_noise(&mut self, &Step { dt, rate, gap_s, jolts, .. }: &Step, noise: &ImuNoise) {
         let unseen = |change: f64| (change * gap_s).powi(2) * gap_s;
         let gyroscope = noise.gyroscope_noise_density.powi(2)
             + tune!(RATEERR, RATE_ERROR_SHARE).powi(2) * rate.norm_squared()
-            + unseen(UNSEEN_RATE_CHANGE);
-        let accelerometer = noise.accelerometer_noise_density.powi(2) + unseen(UNSEEN_FORCE_CHANGE);
+            + unseen(UNSEEN_RATE_CHANGE)
+            + jolts[0].powi(2) * dt * tune!(JOLT, 1.0);
+        let accelerometer = noise.accelerometer_noise_density.powi(2)
+            + unseen(UNSEEN_FORCE_CHANGE)
+            + jolts[1].powi(2) * dt * tune!(JOLT, 1.0);
         for axis in 0..3 {
             let (rotation, position, velocity) = (axis, 3 + axis, 6 + axis);
             self.covariance[(rotation, rotation)] += gyroscope * dt;

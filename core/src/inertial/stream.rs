@@ -19,6 +19,10 @@ const CADENCE_SPAN: usize = 512;
 const OUTAGE_NS: i64 = 150_000_000;
 /// An interval of this many periods has lost enough samples for interpolation to be a guess.
 const GAP_PERIODS: f64 = 3.5;
+/// A change between samples is a jolt beyond this many times the usual one, which is averaged with
+/// this weight for each new sample. Steady vibration is no jolt: it cancels.
+const JOLT_RATIO: f64 = 5.0;
+const ROUGHNESS_GAIN: f64 = 0.03;
 
 /// What became of a sample.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,6 +39,8 @@ struct Sample {
     /// When it was measured: the stamp, unless samples are stamped in bursts on arrival.
     time_ns: i64,
     value: Vec3,
+    /// How much more abruptly than usual it differs from the sample before.
+    jolt: f64,
 }
 
 /// The stream's value over a span with no sample inside it.
@@ -42,6 +48,8 @@ pub struct Reading {
     pub value: Vec3,
     /// The length of the gap in the data that the span lies in; zero where there is none.
     pub gap_s: f64,
+    /// How wrong a knock, which is over before the next sample, may have made the value.
+    pub jolt: f64,
 }
 
 pub struct Stream {
@@ -49,6 +57,8 @@ pub struct Stream {
     received: usize,
     contradictions: usize,
     period_ns: f64,
+    /// The usual change from one sample to the next.
+    roughness: f64,
     /// The least time between two measurements.
     spacing_ns: i64,
 }
@@ -60,6 +70,7 @@ impl Stream {
             received: 0,
             contradictions: 0,
             period_ns: 1e7,
+            roughness: 0.0,
             spacing_ns: 1,
         }
     }
@@ -101,8 +112,9 @@ impl Stream {
             self.samples.pop_front();
         }
         let index = self.samples.len() - overtaken;
-        self.samples.insert(index, Sample { stamp_ns, time_ns: stamp_ns, value });
         self.received += 1;
+        let jolt = self.judge_jolt(index, &value);
+        self.samples.insert(index, Sample { stamp_ns, time_ns: stamp_ns, value, jolt });
         if self.received.is_multiple_of(CADENCE_EVERY) {
             self.measure_cadence();
         }
@@ -115,6 +127,14 @@ impl Stream {
             0 => Arrival::InOrder,
             _ => Arrival::Reordered,
         }
+    }
+
+    fn judge_jolt(&mut self, index: usize, value: &Vec3) -> f64 {
+        let before = index.checked_sub(1).map(|index| self.samples[index].value);
+        let change = before.map_or(0.0, |before| (value - before).norm());
+        self.roughness +=
+            (change - self.roughness) * ROUGHNESS_GAIN.max(1.0 / self.received as f64);
+        (change - JOLT_RATIO * self.roughness).max(0.0)
     }
 
     /// Finds the period, and whether stamps come bunched: no sensor measures that way.
@@ -167,7 +187,8 @@ impl Stream {
             (None, None) => (Vec3::zeros(), OUTAGE_NS),
         };
         let is_gap = interval_ns as f64 > GAP_PERIODS * self.period_ns;
-        Reading { value, gap_s: if is_gap { super::seconds(interval_ns) } else { 0.0 } }
+        let jolt = self.samples.get(after).map_or(0.0, |sample| sample.jolt);
+        Reading { value, gap_s: if is_gap { super::seconds(interval_ns) } else { 0.0 }, jolt }
     }
 }
 
@@ -214,6 +235,17 @@ mod tests {
         }
         assert_eq!(stream.span_ns(), Some((0, 60 * MS)));
         assert_eq!(value_at(&stream, 30 * MS), 30.0);
+    }
+
+    #[test]
+    fn a_knock_is_a_jolt_and_vibration_is_not() {
+        let mut stream = Stream::new();
+        for k in 0..200 {
+            let knock = if k == 150 { 30.0 } else { 0.0 };
+            stream.push(k * 5 * MS, Vec3::x() * ((k % 2) as f64 + knock));
+        }
+        let jolted = (1..200).filter(|&k| stream.read(k, 0).jolt > 0.0);
+        assert!(jolted.eq([150, 151]));
     }
 
     #[test]
