@@ -7,6 +7,8 @@ use crate::odometry::{Rig, Tracks};
 
 /// What a rotation may leave unexplained of the flow. In a room it hides a centimetre or two.
 const MAX_PARALLAX_RAD: f64 = 0.001;
+/// Nor does this much flow hide more than a centimetre.
+const MAX_FLOW_RAD: f64 = 0.004;
 /// Any motion shows no parallax for a moment; only a device that stays put does for this long.
 const MIN_DURATION_S: f64 = 0.4;
 const MIN_TRACKS: usize = 12;
@@ -60,7 +62,7 @@ impl Hold {
         }
         let Phase::Since { stamp_ns } = self.phase else { return false };
         self.reference.pair_with(&tracks.features, camera);
-        if self.parallax_rad().is_none_or(|parallax| parallax > MAX_PARALLAX_RAD) {
+        if self.fit().is_none_or(|fit| shows_a_move(&fit)) {
             self.phase = Phase::Broken;
             return false;
         }
@@ -79,15 +81,19 @@ impl Hold {
             .then(|| imu.mean(from_ns, to_ns).0 - rig.imu_from_camera * turn / elapsed_s)
     }
 
-    /// The flow that is left after the best rotation. The gyroscope cannot give that
-    /// rotation: neither its bias nor the time offset is known yet.
-    fn parallax_rad(&mut self) -> Option<f64> {
+    /// The gyroscope cannot give this rotation: neither its bias nor the time offset is known yet.
+    fn fit(&mut self) -> Option<RotationFit> {
         let pairs = self.reference.pairs();
         if pairs.len() < MIN_TRACKS {
             return None;
         }
         let fit = RotationFit::new(pairs, self.reference_from_camera)?;
         self.reference_from_camera = fit.first_from_second;
-        Some(fit.spread_rad)
+        Some(fit)
     }
+}
+
+/// A move shifts the whole image, so what is left over with no such shift is the tracks' noise.
+fn shows_a_move(fit: &RotationFit) -> bool {
+    fit.spread_rad > MAX_PARALLAX_RAD && fit.first_from_second.angle() + fit.spread_rad > MAX_FLOW_RAD
 }
