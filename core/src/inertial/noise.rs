@@ -18,10 +18,10 @@ impl ImuNoise {
     /// device none does better than these floors.
     pub(crate) fn in_motion(&self) -> Self {
         Self {
-            gyroscope_noise_density: self.gyroscope_noise_density.max(tune!(GN, 1.5e-4)),
-            gyroscope_random_walk: self.gyroscope_random_walk.max(tune!(GW, 2e-5)),
-            accelerometer_noise_density: self.accelerometer_noise_density.max(tune!(AN, 2e-3)),
-            accelerometer_random_walk: self.accelerometer_random_walk.max(tune!(AW, 8e-4)),
+            gyroscope_noise_density: self.gyroscope_noise_density.max(1.5e-4),
+            gyroscope_random_walk: self.gyroscope_random_walk.max(2e-5),
+            accelerometer_noise_density: self.accelerometer_noise_density.max(2e-3),
+            accelerometer_random_walk: self.accelerometer_random_walk.max(8e-4),
         }
     }
 

@@ -111,12 +111,12 @@ impl Preintegration {
     fn add_noise(&mut self, &Step { dt, rate, gap_s, jolts, .. }: &Step, noise: &ImuNoise) {
         let unseen = |change: f64| (change * gap_s).powi(2) * gap_s;
         let gyroscope = noise.gyroscope_noise_density.powi(2)
-            + tune!(RATEERR, RATE_ERROR_SHARE).powi(2) * rate.norm_squared()
+            + RATE_ERROR_SHARE.powi(2) * rate.norm_squared()
             + unseen(UNSEEN_RATE_CHANGE)
-            + jolts[0].powi(2) * dt * tune!(JOLT, 1.0);
+            + jolts[0].powi(2) * dt;
         let accelerometer = noise.accelerometer_noise_density.powi(2)
             + unseen(UNSEEN_FORCE_CHANGE)
-            + jolts[1].powi(2) * dt * tune!(JOLT, 1.0);
+            + jolts[1].powi(2) * dt;
         for axis in 0..3 {
             let (rotation, position, velocity) = (axis, 3 + axis, 6 + axis);
             self.covariance[(rotation, rotation)] += gyroscope * dt;

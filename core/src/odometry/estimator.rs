@@ -73,13 +73,8 @@ impl Estimator {
         given: Knowledge,
         imu_noise: ImuNoise,
     ) -> Self {
-        let window = Window::new(
-            size,
-            max_features,
-            given.rig,
-            imu_noise,
-            kind == EstimatorKind::Window && tune!(GAINS, 1.0) > 0.0,
-        );
+        let window =
+            Window::new(size, max_features, given.rig, imu_noise, kind == EstimatorKind::Window);
         Self {
             given,
             knowledge: given,
@@ -231,7 +226,7 @@ impl Estimator {
         Running { follower, health, prior_knowledge, frozen: None }
     }
 
-    /// What the run learnt may be what broke it, so only the time offset is kept as it is.
+    /// What the run learnt may be what broke it, so it is kept only as a guess.
     fn lose(&mut self) {
         self.losses += 1;
         // The IMU may be what failed, so it does not get to say where the device went.

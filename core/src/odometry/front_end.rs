@@ -262,14 +262,14 @@ impl FrontEnd {
             return true;
         };
         let (elapsed_s, kept) = (seconds(stamp_ns - since_ns), self.keyframe.pairs().len());
-        elapsed_s >= tune!(MINKF, MIN_KEYFRAME_INTERVAL_S)
-            && (elapsed_s >= tune!(MAXKF, MAX_KEYFRAME_INTERVAL_S)
+        elapsed_s >= MIN_KEYFRAME_INTERVAL_S
+            && (elapsed_s >= MAX_KEYFRAME_INTERVAL_S
                 || (guidance.starting && has_moved)
                 || kept < FEW_TRACKS
-                || (kept as f64) < (1.0 - tune!(LOSS, KEYFRAME_LOSS)) * self.keyframe.len() as f64
+                || (kept as f64) < (1.0 - KEYFRAME_LOSS) * self.keyframe.len() as f64
                 || self
                     .median_angle(&keyframe_from_camera)
-                    .is_some_and(|angle| angle > tune!(PARALLAX, KEYFRAME_PARALLAX_RAD)))
+                    .is_some_and(|angle| angle > KEYFRAME_PARALLAX_RAD))
     }
 
     fn check_epipolar(&mut self, guidance: &Guidance) {

@@ -6,9 +6,11 @@ use crate::inertial::{ImuHistory, NavState, nanoseconds, seconds};
 
 /// Fewer agreeing tracks than this do not hold a pose.
 const MIN_INLIERS: usize = 8;
-/// The IMU alone is good to a centimetre or so for this long; and of no use after the second.
+/// The IMU alone is good to a centimetre or so for this long.
 const GRACE_S: f64 = 0.25;
+/// And of no use after this long, unless at least a few tracks rein it in.
 const MAX_COASTING_S: f64 = 6.0;
+const REINING_INLIERS: usize = 3;
 /// Uncertainties beyond which the pose is limited, and beyond which it is lost.
 const LIMITED_SPEED_SIGMA: f64 = 0.25;
 const LOST_SPEED_SIGMA: f64 = 1.5;
@@ -39,7 +41,9 @@ pub struct Health {
     /// As a share of the scale. It keeps its value while there is no baseline to measure it on.
     pub scale_sigma: f64,
     speed_sigma: f64,
+    /// When tracks last held the pose, and when they last helped at all.
     supported_ns: i64,
+    reined_ns: i64,
     doubt: Option<Doubt>,
     /// The scene's typical inverse distance when there was no doubt.
     trusted_nearness: f64,
@@ -60,6 +64,7 @@ impl Health {
             scale_sigma,
             speed_sigma: 0.0,
             supported_ns: time_ns,
+            reined_ns: time_ns,
             doubt: None,
             trusted_nearness: 0.0,
         }
@@ -69,7 +74,10 @@ impl Health {
         if inliers >= MIN_INLIERS {
             self.supported_ns = time_ns;
         }
-        if seconds(time_ns - self.supported_ns) > MAX_COASTING_S { Err(Lost) } else { Ok(()) }
+        if inliers >= REINING_INLIERS {
+            self.reined_ns = time_ns;
+        }
+        if seconds(time_ns - self.reined_ns) > MAX_COASTING_S { Err(Lost) } else { Ok(()) }
     }
 
     pub fn note_keyframe(

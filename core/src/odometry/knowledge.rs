@@ -33,7 +33,7 @@ impl Knowledge {
             response: Response::default(),
             response_sigmas: [0.0; RESPONSE_SIZE],
             bias: Bias::default(),
-            bias_sigmas: [FRESH_BIAS_SIGMAS[0], tune!(BA0, FRESH_BIAS_SIGMAS[1])],
+            bias_sigmas: FRESH_BIAS_SIGMAS,
         }
     }
 

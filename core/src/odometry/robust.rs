@@ -6,6 +6,10 @@ const CAUCHY_SIGMAS: f64 = 2.5;
 const WORST_CHI_SQUARED: f64 = 1e6;
 /// The median length of a two-dimensional error of one sigma on each axis.
 const RAYLEIGH_MEDIAN: f64 = 1.177;
+/// However well a solve fits, tracks are not trusted much beyond the tracker's word.
+const MIN_SCALE: f64 = 0.7;
+/// An error along one track repeats from frame to frame, so each tells less than its sigma says.
+const CORRELATION_MARGIN: f64 = 2.0;
 
 /// The Cauchy loss of a squared error in sigmas, and the weight that goes with it.
 #[inline(always)]
@@ -24,13 +28,13 @@ pub struct PixelNoise {
 impl PixelNoise {
     /// The scale at which errors of this median length, in the tracker's sigmas, are as expected.
     pub fn fitting(median_error: f64) -> Self {
-        Self { scale: (median_error / RAYLEIGH_MEDIAN).max(tune!(MIN_SCALE, 0.7)) }
+        Self { scale: (median_error / RAYLEIGH_MEDIAN).max(MIN_SCALE) }
     }
 
-    /// An error along one track repeats from frame to frame, so each tells less than its sigma says.
+    /// The scale at which observations can be taken as independent.
     #[inline(always)]
     pub fn effective_scale(&self) -> f64 {
-        self.scale * tune!(CORRELATION, 2.0)
+        self.scale * CORRELATION_MARGIN
     }
 
     /// The loss of a squared error in pixels, and its weight in the normal equations.

@@ -69,9 +69,7 @@ impl Solver {
         }
         window.slide();
         window.add_keyframe(follower.state, tracks, imu);
-        // Keeping the window in place would move the world that a filter's covariance refers to.
-        let solve = if self.filter.is_some() { Window::iterate } else { Window::solve };
-        solve(window, imu, tune!(ITER, MAX_ITERATIONS as f64) as usize)?;
+        window.solve(imu, MAX_ITERATIONS)?;
         self.keyframes += 1;
         if let Some(filter) = self.running_filter() {
             filter.take_over(window, prior, imu);

@@ -81,7 +81,7 @@ impl Config {
             map_budget_bytes: 16_000_000,
             keep_trajectory: false,
             planes: PlaneDetection::HorizontalAndVertical,
-            max_features: tune!(FEATURES, 150.0) as usize,
+            max_features: 150,
             window: WindowSize::default(),
         }
     }

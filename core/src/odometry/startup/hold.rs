@@ -95,5 +95,6 @@ impl Hold {
 
 /// A move shifts the whole image, so what is left over with no such shift is the tracks' noise.
 fn shows_a_move(fit: &RotationFit) -> bool {
-    fit.spread_rad > MAX_PARALLAX_RAD && fit.first_from_second.angle() + fit.spread_rad > MAX_FLOW_RAD
+    fit.spread_rad > MAX_PARALLAX_RAD
+        && fit.first_from_second.angle() + fit.spread_rad > MAX_FLOW_RAD
 }

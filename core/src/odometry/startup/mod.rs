@@ -128,10 +128,7 @@ impl Startup {
         }
         window.converge(imu).is_ok_and(|error_px| {
             error_px < MAX_ERROR_RAD * knowledge.rig.camera.focal()
-                && window
-                    .sigmas()
-                    .scale(MIN_SPAN_M)
-                    .is_some_and(|sigma| sigma < tune!(SCALESIG, MAX_SCALE_SIGMA))
+                && window.sigmas().scale(MIN_SPAN_M).is_some_and(|sigma| sigma < MAX_SCALE_SIGMA)
                 && is_plausible(&window.newest().state)
                 && window.reject_outliers().inliers >= MIN_INLIERS
         })

@@ -55,11 +55,7 @@ pub struct WindowSize {
 
 impl Default for WindowSize {
     fn default() -> Self {
-        Self {
-            keyframes: tune!(N, 14.0) as usize,
-            mature: tune!(M, 11.0) as usize,
-            fixed_basis: tune!(F, 0.0) as usize,
-        }
+        Self { keyframes: 14, mature: 11, fixed_basis: 0 }
     }
 }
 
@@ -210,7 +206,7 @@ impl Window {
     }
 
     pub fn floored(sigma_px: f64) -> f64 {
-        sigma_px.hypot(tune!(FLOOR, SIGMA_FLOOR_PX))
+        sigma_px.hypot(SIGMA_FLOOR_PX)
     }
 
     /// Ties a landmark to where an old keyframe of the map saw it. False if that cannot be done.

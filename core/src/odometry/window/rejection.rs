@@ -50,8 +50,8 @@ impl Window {
                     self.scratch.push(error_px / seen.sigma_px * unfitted(views));
                 }
                 error_px
-                    > (tune!(OUTSIG, OUTLIER_SIGMAS) * self.pixel_noise.scale * seen.sigma_px)
-                        .clamp(tune!(OUTPX, OUTLIER_PX), GROSS_PX)
+                    > (OUTLIER_SIGMAS * self.pixel_noise.scale * seen.sigma_px)
+                        .clamp(OUTLIER_PX, GROSS_PX)
             });
             if let Some(wrong) = first_wrong.filter(|&wrong| landmark.observations[wrong].is_match)
             {

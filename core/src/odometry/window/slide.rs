@@ -37,8 +37,7 @@ impl Window {
             return;
         };
         let moved_m = (self.camera_position(newest) - self.camera_position(last)).norm();
-        self.keyframes[newest].has_baseline =
-            moved_m * self.nearness > tune!(BASELINE, BASELINE_RAD);
+        self.keyframes[newest].has_baseline = moved_m * self.nearness > BASELINE_RAD;
     }
 
     /// Folds into the prior the keyframe `leaving`, its IMU terms, and the landmarks first seen in

@@ -4,7 +4,6 @@ use nalgebra::{RowVector3, SVector};
 
 use super::schur::{Scene, Share};
 use super::{Landmark, Singular, Window};
-use crate::geometry::{rigid, so3};
 use crate::inertial::ImuHistory;
 use crate::odometry::Rig;
 use crate::odometry::models::RIG_SIZE;
@@ -25,7 +24,7 @@ impl Window {
         let mut error_px = self.fit_pixel_noise();
         for _ in 0..SEED_ROUNDS {
             let before_px = error_px;
-            self.iterate(imu, SEED_ITERATIONS)?;
+            self.solve(imu, SEED_ITERATIONS)?;
             error_px = self.fit_pixel_noise();
             if error_px > 0.9 * before_px {
                 break;
@@ -35,25 +34,7 @@ impl Window {
     }
 
     /// Moves every state towards the minimum of prior + IMU + reprojection cost.
-    ///
-    /// News of a bias or the focal length also revises the whole path behind the window, and so
-    /// would shift it by centimetres against anchors close by. Unless old keyframes say where the
-    /// window belongs, its oldest keyframe therefore keeps its position and heading.
     pub fn solve(&mut self, imu: &ImuHistory, max_iterations: usize) -> Result<(), Singular> {
-        let before = self.keyframes[0].state;
-        self.iterate(imu, max_iterations)?;
-        if tune!(PIN, 1.0) > 0.0
-            && self.landmarks.iter().all(|landmark| landmark.fixed_views.is_empty())
-        {
-            let after = self.keyframes[0].state;
-            let turn = so3::yaw_part(&(before.rotation * after.rotation.inverse()));
-            self.move_world(&rigid(turn, before.position - turn * after.position));
-        }
-        Ok(())
-    }
-
-    /// The same, with nothing kept in place.
-    pub fn iterate(&mut self, imu: &ImuHistory, max_iterations: usize) -> Result<(), Singular> {
         let newest = self.keyframes.len() - 1;
         self.triangulate(|landmark| !landmark.resolved && landmark.seen_in(newest).is_some());
         let mut last_cost = f64::INFINITY;
@@ -72,7 +53,7 @@ impl Window {
             self.move_states(1.0);
             self.move_landmarks();
             (last_cost, taken) = (cost, 1.0);
-            if saving - linear_cost < tune!(SAVING, CONVERGED_SAVING) {
+            if saving - linear_cost < CONVERGED_SAVING {
                 break;
             }
         }
