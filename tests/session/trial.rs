@@ -18,13 +18,7 @@ pub fn phone() -> Rig {
 
 /// A calibrated pair of cameras, 11 cm apart and not quite parallel.
 pub fn stereo_rig() -> Rig {
-    let mut rig = phone();
-    let mut second = rig.cameras[0];
-    let mount = &mut second.imu_from_camera;
-    mount.translation += mount.rotation * DVec3::X * 0.11;
-    mount.rotation *= otolith_simulator::DQuat::from_rotation_y(0.02);
-    rig.cameras.push(second);
-    rig.calibrated()
+    phone().stereo().calibrated()
 }
 
 pub const FILTER: EstimatorKind = EstimatorKind::Filter(LandmarkForm::AnchoredInverseDepth);

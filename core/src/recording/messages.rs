@@ -27,7 +27,7 @@ const VECTOR: &[Definition] = &[
 pub const GYROSCOPE: Topic = Topic { name: "/imu/gyroscope", types: VECTOR };
 pub const ACCELEROMETER: Topic = Topic { name: "/imu/accelerometer", types: VECTOR };
 
-pub const IMAGE: Topic = Topic {
+const IMAGE: Topic = Topic {
     name: "/camera/image",
     types: &[
         ("sensor_msgs/msg/CompressedImage", "std_msgs/Header header\nstring format\nuint8[] data"),
@@ -36,13 +36,13 @@ pub const IMAGE: Topic = Topic {
     ],
 };
 
-/// What came with the next image. An empty list is a value that the platform did not give.
+/// What came with the next frame. An empty list is a value that the platform did not give.
 pub const CAPTURE: Topic = Topic {
     name: "/camera/capture",
     types: &[
         (
             "otolith_msgs/msg/Capture",
-            "std_msgs/Header header\nint64[] exposure_ns\nfloat64[] intrinsics",
+            "std_msgs/Header header\nint64[] exposure_ns\nfloat64[] intrinsics\nint64[] readout_ns",
         ),
         HEADER,
         TIME,
@@ -50,7 +50,7 @@ pub const CAPTURE: Topic = Topic {
 };
 
 /// For viewers; a replay takes the calibration from the log's metadata.
-pub const CAMERA_INFO: Topic = Topic {
+const CAMERA_INFO: Topic = Topic {
     name: "/camera/camera_info",
     types: &[
         (
@@ -67,6 +67,23 @@ pub const CAMERA_INFO: Topic = Topic {
         ),
     ],
 };
+
+pub struct CameraTopics {
+    pub index: usize,
+    pub frame_id: &'static str,
+    pub image: Topic,
+    pub info: Topic,
+}
+
+pub const CAMERAS: [CameraTopics; 2] = [
+    CameraTopics { index: 0, frame_id: "camera", image: IMAGE, info: CAMERA_INFO },
+    CameraTopics {
+        index: 1,
+        frame_id: "second_camera",
+        image: Topic { name: "/second_camera/image", ..IMAGE },
+        info: Topic { name: "/second_camera/camera_info", ..CAMERA_INFO },
+    },
+];
 
 pub const POSE: Topic = Topic {
     name: "/tracking/pose",
@@ -107,24 +124,41 @@ impl Cdr {
         self.begin_stamped(stamp_ns, "imu").f64s(value);
     }
 
-    pub fn image(&mut self, stamp_ns: i64, format: &str, file: &[u8]) {
-        self.begin_stamped(stamp_ns, "camera").string(format).byte_sequence(file);
+    pub fn image(&mut self, stamp_ns: i64, frame_id: &str, format: &str, file: &[u8]) {
+        self.begin_stamped(stamp_ns, frame_id).string(format).byte_sequence(file);
     }
 
-    pub fn capture(&mut self, stamp_ns: i64, exposure_ns: Option<i64>, k: Option<Intrinsics>) {
-        self.begin_stamped(stamp_ns, "camera").u32(exposure_ns.is_some().into());
-        if let Some(exposure_ns) = exposure_ns {
-            self.aligned(exposure_ns.to_le_bytes());
-        }
+    pub fn capture(
+        &mut self,
+        stamp_ns: i64,
+        exposure_ns: Option<i64>,
+        k: Option<Intrinsics>,
+        readout_ns: Option<i64>,
+    ) {
+        self.begin_stamped(stamp_ns, "camera").optional_i64(exposure_ns);
         self.f64_sequence(k.map(|k| [k.fx, k.fy, k.cx, k.cy]).as_slice().as_flattened());
+        self.optional_i64(readout_ns);
     }
 
-    pub fn camera_info(&mut self, stamp_ns: i64, camera: &CameraCalibration, k: Intrinsics) {
+    fn optional_i64(&mut self, value: Option<i64>) {
+        self.u32(value.is_some().into());
+        if let Some(value) = value {
+            self.aligned(value.to_le_bytes());
+        }
+    }
+
+    pub fn camera_info(
+        &mut self,
+        stamp_ns: i64,
+        frame_id: &str,
+        camera: &CameraCalibration,
+        k: Intrinsics,
+    ) {
         let model = match camera.lens {
             Lens::RadialTangential(_) => "plumb_bob",
             Lens::Equidistant(_) => "equidistant",
         };
-        self.begin_stamped(stamp_ns, "camera").u32(camera.height).u32(camera.width);
+        self.begin_stamped(stamp_ns, frame_id).u32(camera.height).u32(camera.width);
         self.string(model).f64_sequence(camera.lens.coefficients());
         self.f64s(&[k.fx, 0.0, k.cx, 0.0, k.fy, k.cy, 0.0, 0.0, 1.0]);
         self.f64s(&[1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0]);

@@ -11,10 +11,11 @@ use std::time::{Duration, Instant};
 use crossbeam_queue::ArrayQueue;
 
 use super::RecordingError;
-use super::writer::{Entry, Image, LogWriter};
+use super::writer::{Entry, Frames, Image, LogWriter};
 use crate::session::{Calibration, CameraImage, Frame};
 
-/// Rides out a stall of 0.4 s at 30 Hz. With `FLUSH_PERIOD`, bounds what a killed app loses.
+/// For each camera. Rides out a stall of 0.4 s at 30 Hz. With `FLUSH_PERIOD`, bounds what a killed
+/// app loses.
 const QUEUED_FRAMES: usize = 12;
 /// Two seconds of both inertial sensors at 1 kHz.
 const QUEUED_ENTRIES: usize = 4096;
@@ -75,7 +76,7 @@ impl RecorderConfig {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct RecorderStatistics {
-    /// Frames written.
+    /// Frames written. A stereo pair counts as one.
     pub frames: u64,
     /// Frames left out: malformed, too large, or pushed while the queue was full or writing had
     /// failed.
@@ -92,6 +93,7 @@ pub struct Recorder {
     shared: Arc<Shared>,
     thread: Option<JoinHandle<()>>,
     offline: bool,
+    cameras: usize,
 }
 
 struct Shared {
@@ -113,7 +115,8 @@ impl Recorder {
 
     fn start(file: Box<dyn Write + Send>, config: RecorderConfig) -> Result<Self, RecordingError> {
         let (camera, offline) = (&config.calibration.camera, config.offline);
-        let shared = Arc::new(Shared::new(camera.width as usize * camera.height as usize));
+        let cameras = 1 + usize::from(config.calibration.second_camera.is_some());
+        let shared = Arc::new(Shared::new(cameras, camera.width as usize * camera.height as usize));
         let writer = LogWriter::new(file, config)?;
         let theirs = shared.clone();
         let thread = thread::Builder::new().name("otolith-recorder".into()).spawn(move || {
@@ -121,7 +124,12 @@ impl Recorder {
                 theirs.failure.get_or_init(|| error);
             }
         });
-        Ok(Self { shared, thread: Some(thread.map_err(RecordingError::from_io)?), offline })
+        Ok(Self {
+            shared,
+            thread: Some(thread.map_err(RecordingError::from_io)?),
+            offline,
+            cameras,
+        })
     }
 
     /// Records an angular rate in rad/s.
@@ -136,15 +144,21 @@ impl Recorder {
 
     /// Records a copy of a camera frame.
     pub fn push_frame(&self, image: &CameraImage) {
-        self.wait_while(|shared| shared.free_buffers.is_empty());
-        let CameraImage { timestamp_ns, width, height, exposure_ns, intrinsics, .. } = *image;
-        let Some(mut luma) = self.shared.free_buffers.pop() else {
-            self.shared.dropped_frames.fetch_add(1, Ordering::Relaxed);
-            return;
-        };
-        let copied = copy_rows(image, &mut luma);
-        let entry = Entry::Image(Image { luma, width, height, exposure_ns, intrinsics });
-        if copied { self.push(timestamp_ns, entry) } else { self.shared.discard(entry) }
+        self.push_frames([Some(image), None]);
+    }
+
+    /// Records a call to [`Session::push_frames`](crate::Session::push_frames). A pair is kept or
+    /// dropped whole. The second frame is ignored unless the calibration has a second camera.
+    pub fn push_frames(&self, mut images: [Option<&CameraImage>; 2]) {
+        images[self.cameras..].fill(None);
+        let Some(&leading) = images[0].or(images[1]) else { return };
+        let CameraImage { timestamp_ns, exposure_ns, readout_ns, intrinsics, .. } = leading;
+        let wanted = images.iter().flatten().count();
+        self.wait_while(|shared| shared.free_buffers.len() < wanted);
+        let images = images.map(|image| self.shared.copy(image?));
+        let is_whole = images.iter().flatten().count() == wanted;
+        let entry = Entry::Frames(Frames { images, exposure_ns, readout_ns, intrinsics });
+        if is_whole { self.push(timestamp_ns, entry) } else { self.shared.discard(entry) }
     }
 
     /// Records the state and the pose that the session answered a frame with.
@@ -228,9 +242,9 @@ fn copy_rows(image: &CameraImage, buffer: &mut Vec<u8>) -> bool {
 }
 
 impl Shared {
-    fn new(pixels: usize) -> Self {
-        let free_buffers = ArrayQueue::new(QUEUED_FRAMES);
-        for _ in 0..QUEUED_FRAMES {
+    fn new(cameras: usize, pixels: usize) -> Self {
+        let free_buffers = ArrayQueue::new(cameras * QUEUED_FRAMES);
+        for _ in 0..free_buffers.capacity() {
             free_buffers.force_push(Vec::with_capacity(pixels));
         }
         Self {
@@ -253,9 +267,9 @@ impl Shared {
             match self.queue.pop() {
                 Some((stamp_ns, entry)) => {
                     writer.write(stamp_ns, &entry)?;
-                    if let Entry::Image(image) = entry {
+                    if let Entry::Frames(frames) = entry {
                         self.frames.fetch_add(1, Ordering::Relaxed);
-                        self.free_buffers.force_push(image.luma);
+                        self.release(frames);
                     }
                 }
                 None if finishing => break,
@@ -270,10 +284,26 @@ impl Shared {
         writer.finish()
     }
 
+    /// `None` if the image is malformed, or no buffer is free.
+    fn copy(&self, image: &CameraImage) -> Option<Image> {
+        let mut luma = self.free_buffers.pop()?;
+        if copy_rows(image, &mut luma) {
+            return Some(Image { luma, width: image.width, height: image.height });
+        }
+        self.free_buffers.force_push(luma);
+        None
+    }
+
+    fn release(&self, frames: Frames) {
+        for image in frames.images.into_iter().flatten() {
+            self.free_buffers.force_push(image.luma);
+        }
+    }
+
     fn discard(&self, entry: Entry) {
         let counter = match entry {
-            Entry::Image(image) => {
-                self.free_buffers.force_push(image.luma);
+            Entry::Frames(frames) => {
+                self.release(frames);
                 &self.dropped_frames
             }
             _ => &self.dropped_samples,
@@ -378,6 +408,18 @@ mod tests {
         push_frames(&recorder, 1);
         let statistics = recorder.finish().unwrap();
         assert_eq!((statistics.frames, statistics.dropped_frames), (1, 61));
+    }
+
+    #[test]
+    fn a_pair_with_a_malformed_half_is_dropped_whole_and_costs_no_buffer() {
+        let mut config = RecorderConfig::new(Calibration::phone(16, 8));
+        config.calibration.second_camera = Some(config.calibration.camera.clone());
+        let recorder = Recorder::start(Box::new(io::sink()), config).unwrap();
+        let [sound, short] = [16, 17].map(|stride| CameraImage::new(0, &LUMA, 16, 8, stride));
+        (0..100).for_each(|_| recorder.push_frames([Some(&sound), Some(&short)]));
+        (0..QUEUED_FRAMES).for_each(|_| recorder.push_frames([Some(&sound); 2]));
+        let statistics = recorder.finish().unwrap();
+        assert_eq!((statistics.frames, statistics.dropped_frames), (QUEUED_FRAMES as u64, 100));
     }
 
     #[test]

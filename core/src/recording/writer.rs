@@ -15,7 +15,7 @@ use super::messages::{self, Topic};
 use super::{FrameEncoding, RecorderConfig, RecorderStatistics, RecordingError};
 use crate::geometry::Intrinsics;
 use crate::odometry::TrackingState;
-use crate::session::Pose;
+use crate::session::{Calibration, Pose};
 
 /// Goes up when a reader of the older version would misread a log.
 const FORMAT_VERSION: u32 = 1;
@@ -26,10 +26,18 @@ type Result<T> = std::result::Result<T, RecordingError>;
 pub enum Entry {
     Gyroscope([f64; 3]),
     Accelerometer([f64; 3]),
-    Image(Image),
+    Frames(Frames),
     Pose(TrackingState, Option<Pose>),
     /// Has no stamp of its own, and takes that of the entry before it.
     Command(&'static str),
+}
+
+/// Each camera's image of one instant, and the metadata of the first that there is.
+pub struct Frames {
+    pub images: [Option<Image>; 2],
+    pub exposure_ns: Option<i64>,
+    pub readout_ns: Option<i64>,
+    pub intrinsics: Option<Intrinsics>,
 }
 
 pub struct Image {
@@ -37,8 +45,6 @@ pub struct Image {
     pub luma: Vec<u8>,
     pub width: u32,
     pub height: u32,
-    pub exposure_ns: Option<i64>,
-    pub intrinsics: Option<Intrinsics>,
 }
 
 /// Keeps the system's own error, which the MCAP library would wrap beyond recognition.
@@ -126,7 +132,7 @@ impl LogWriter {
             Entry::Accelerometer(force) => {
                 self.publish(&messages::ACCELEROMETER, stamp_ns, |cdr| cdr.vector(stamp_ns, force))
             }
-            Entry::Image(image) => self.write_image(stamp_ns, image),
+            Entry::Frames(frames) => self.write_frames(stamp_ns, frames),
             Entry::Pose(state, pose) => self.write_pose(stamp_ns, *state, pose.as_ref()),
             Entry::Command(name) => {
                 self.message.begin().string(name);
@@ -152,20 +158,32 @@ impl LogWriter {
         flushed.map_err(|error| self.failure.get().cloned().unwrap_or_else(|| other(error)))
     }
 
-    fn write_image(&mut self, stamp_ns: i64, image: &Image) -> Result<()> {
-        let Image { exposure_ns, intrinsics, .. } = *image;
-        if exposure_ns.is_some() || intrinsics.is_some() {
-            let capture = |cdr: &mut Cdr| cdr.capture(stamp_ns, exposure_ns, intrinsics);
+    /// A pair's images follow each other directly, and a capture parts a lone second image from
+    /// whatever came before.
+    fn write_frames(&mut self, stamp_ns: i64, frames: &Frames) -> Result<()> {
+        let &Frames { ref images, exposure_ns, readout_ns, mut intrinsics } = frames;
+        if exposure_ns.or(readout_ns).is_some() || intrinsics.is_some() || images[0].is_none() {
+            let capture =
+                |cdr: &mut Cdr| cdr.capture(stamp_ns, exposure_ns, intrinsics, readout_ns);
             self.publish(&messages::CAPTURE, stamp_ns, capture)?;
         }
-        let camera = &self.config.calibration.camera;
-        if let Some(intrinsics) = intrinsics.or(camera.intrinsics) {
-            self.message.camera_info(stamp_ns, camera, intrinsics);
-            self.send(&messages::CAMERA_INFO, stamp_ns)?;
+        let present =
+            || messages::CAMERAS.iter().zip(images).filter_map(|(a, b)| Some((a, b.as_ref()?)));
+        let Calibration { camera, second_camera, .. } = self.config.calibration.clone();
+        let cameras = [Some(camera), second_camera];
+        for (topics, _) in present() {
+            if let Some(camera) = &cameras[topics.index]
+                && let Some(k) = intrinsics.take().or(camera.intrinsics)
+            {
+                self.message.camera_info(stamp_ns, topics.frame_id, camera, k);
+                self.send(&topics.info, stamp_ns)?;
+            }
         }
-        let format = encode(image, self.config.encoding, &mut self.image_file)?;
-        self.message.image(stamp_ns, format, &self.image_file);
-        self.send(&messages::IMAGE, stamp_ns)
+        present().try_for_each(|(topics, image)| {
+            let format = encode(image, self.config.encoding, &mut self.image_file)?;
+            self.message.image(stamp_ns, topics.frame_id, format, &self.image_file);
+            self.send(&topics.image, stamp_ns)
+        })
     }
 
     fn write_pose(

@@ -52,11 +52,13 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let file = arguments.out.as_deref().map(OutputFile::create).transpose()?;
     let name = || arguments.input.path.display().to_string();
 
-    let mut session = start(recording.calibration().clone(), &arguments.lock).with_context(name)?;
+    let mut session =
+        start(&recording, recording.calibration().clone(), &arguments.lock).with_context(name)?;
     let before = session.calibration_sigmas();
     for pass in 0..PASSES {
         if pass > 0 {
-            session = start(session.calibration(), &arguments.lock).with_context(name)?;
+            session =
+                start(&recording, session.calibration(), &arguments.lock).with_context(name)?;
         }
         track(arguments, &recording, &mut session)?;
         ensure!(
@@ -87,7 +89,11 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     Ok(())
 }
 
-fn start(mut calibration: Calibration, locked: &[Group]) -> Result<Session, otolith::Error> {
+fn start(
+    recording: &Recording,
+    mut calibration: Calibration,
+    locked: &[Group],
+) -> Result<Session, otolith::Error> {
     let mut optics = Uncertainty::NOMINAL;
     let imu = &mut calibration.imu_response;
     (imu.scale_sigma, imu.misalignment_sigma) = (IMU_SIGMA, IMU_SIGMA);
@@ -109,6 +115,7 @@ fn start(mut calibration: Calibration, locked: &[Group]) -> Result<Session, otol
         camera.uncertainty = Some(optics);
     }
     let mut config = Config::new(calibration);
+    config.sensors = recording.sensors();
     (config.estimator, config.loops) = (EstimatorKind::Filter(LandmarkForm::default()), false);
     Session::new(config)
 }

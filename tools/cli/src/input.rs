@@ -3,8 +3,16 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressStyle};
+use otolith::Sensors;
 use otolith_datasets::{OpenOptions, Recording, Span, Warnings};
+
+const SENSOR_SETS: [(&str, Sensors); 3] = [
+    ("mono-imu", Sensors::MonoImu),
+    ("stereo-imu", Sensors::StereoImu),
+    ("stereo", Sensors::Stereo),
+];
 
 #[derive(clap::Args)]
 pub struct Input {
@@ -15,7 +23,10 @@ pub struct Input {
     /// Override the recording's calibration: a Kalibr, VINS, EuRoC or Otolith file. May be repeated.
     #[arg(long, value_name = "FILE")]
     calibration: Vec<PathBuf>,
-    /// Use this camera, counted from 0 [default: the first there is].
+    /// The sensors to use [default: all that the recording has].
+    #[arg(long, value_name = "SET", value_parser = sensor_set())]
+    sensors: Option<Sensors>,
+    /// Use this camera alone, counted from 0.
     #[arg(long, value_name = "N")]
     camera: Option<usize>,
     /// Use this IMU, in a ROS bag that has several.
@@ -28,6 +39,7 @@ pub struct Input {
 impl Input {
     pub fn options(&self) -> OpenOptions {
         OpenOptions {
+            sensors: self.sensors,
             camera: self.camera,
             imu_topic: self.imu_topic.clone(),
             calibration: self.calibration.clone(),
@@ -67,6 +79,17 @@ impl Part {
     pub fn span(&self) -> Span {
         Span { from_s: self.from, to_s: self.to }
     }
+}
+
+fn sensor_set() -> impl TypedValueParser<Value = Sensors> {
+    PossibleValuesParser::new(SENSOR_SETS.map(|(name, _)| name)).try_map(|given| {
+        SENSOR_SETS.iter().find(|(name, _)| *name == given).map(|set| set.1).ok_or("is not known")
+    })
+}
+
+/// The word that `--sensors` has for them.
+pub fn sensors_name(sensors: Sensors) -> Option<&'static str> {
+    SENSOR_SETS.iter().find(|set| set.1 == sensors).map(|(name, _)| *name)
 }
 
 fn seconds(text: &str) -> Result<f64, &'static str> {

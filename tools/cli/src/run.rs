@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use otolith::{Config, PlaneDetection, Session};
+use otolith::{PlaneDetection, Session};
 use otolith_datasets::{OutputFile, Replay, check_outputs, write_covariance_line, write_tum_line};
 
 use crate::estimator::EstimatorChoice;
@@ -45,20 +45,11 @@ pub struct Arguments {
     /// Write a page that plays the recording with a cube in it, as index.html in this folder.
     #[arg(long, value_name = "DIR")]
     report: Option<PathBuf>,
-    /// The sensors to track with.
-    #[arg(long, value_enum, default_value = "mono-imu")]
-    sensors: Sensors,
     #[command(flatten)]
     estimator: EstimatorChoice,
     /// Odometry only: no map, loop closure or relocalisation, and planes only if they are shown.
     #[arg(long)]
     no_loops: bool,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Sensors {
-    /// One camera and an IMU.
-    MonoImu,
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
@@ -85,7 +76,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let mut out_covariance = create(&arguments.out_covariance)?;
     let mut calibration_file = create(&arguments.save_calibration)?;
 
-    let mut config = Config::new(recording.calibration().clone());
+    let mut config = recording.config();
     config.estimator = arguments.estimator.kind();
     config.loops = !arguments.no_loops;
     if arguments.no_loops && arguments.scene.is_none() && page.is_none() {
@@ -127,7 +118,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         }
     }
     if let Some(file) = &mut stats_file {
-        writeln!(file, "{:#}", stats.to_json(&session))?;
+        writeln!(file, "{:#}", stats.to_json(&session, recording.sensors()))?;
     }
     if let Some(file) = &mut calibration_file {
         file.write_all(session.calibration().to_yaml().as_bytes())?;

@@ -3,10 +3,12 @@
 use std::time::Duration;
 
 use nalgebra::{Isometry3, UnitQuaternion};
-use otolith::{Calibration, Session};
+use otolith::{CameraCalibration, Sensors, Session};
 use otolith_datasets::Step;
 use otolith_evaluation::peak_memory_mb;
 use serde_json::{Value, json};
+
+use crate::input::sensors_name;
 
 #[derive(Default)]
 pub struct Stats {
@@ -25,10 +27,11 @@ impl Stats {
         self.position = position;
     }
 
-    pub fn to_json(&self, session: &Session) -> Value {
-        let counters = session.statistics();
+    pub fn to_json(&self, session: &Session, sensors: Sensors) -> Value {
+        let (counters, learnt) = (session.statistics(), session.calibration());
         let per_frame = |time| milliseconds(time) / self.cpu_ms.len().max(1) as f64;
         json!({
+            "sensors": sensors_name(sensors),
             "frames": counters.frames,
             "tracked_frames": counters.tracked_frames,
             "keyframes": counters.keyframes,
@@ -52,7 +55,8 @@ impl Stats {
                 "mapping": per_frame(counters.mapping_time),
             },
             "peak_memory_mb": peak_memory_mb(),
-            "calibration": calibration_json(&session.calibration()),
+            "calibration": camera_json(&learnt.camera),
+            "second_camera": learnt.second_camera.as_ref().map(camera_json),
         })
     }
 
@@ -82,8 +86,7 @@ impl Stats {
     }
 }
 
-fn calibration_json(calibration: &Calibration) -> Value {
-    let camera = &calibration.camera;
+fn camera_json(camera: &CameraCalibration) -> Value {
     let pose = &camera.imu_from_camera;
     let rotation = UnitQuaternion::new_normalize(pose.rotation.into());
     let matrix = Isometry3::from_parts(pose.translation.into(), rotation).to_homogeneous();

@@ -3,8 +3,9 @@
 use std::ops::RangeInclusive;
 
 use crate::error::{Error, Result};
-use crate::formats::Contents;
 use crate::image_motion::compare_with_gyroscope;
+use crate::imu::Imu;
+use crate::pictures::Shot;
 use crate::recording::Recording;
 use crate::series::{Series, Stored, nanoseconds, seconds};
 
@@ -30,8 +31,7 @@ pub fn overlap<A: Stored, B: Stored>(a: &Series<A>, b: &Series<B>) -> f64 {
 }
 
 /// Believes an inferred unit of time only if the sensors then ran for about as long as each other.
-pub fn check_time_units(contents: &Contents) -> Result<()> {
-    let (frames, imu) = (&contents.frames, &contents.imu);
+pub fn check_time_units(frames: &Series<Shot>, imu: &Imu) -> Result<()> {
     let agrees = |other: &Series<[f64; 3]>| {
         (frames.duration_s() / other.duration_s()).ln().abs() < MAX_DURATION_RATIO.ln()
             && overlap(frames, other) > 0.0
@@ -53,7 +53,8 @@ pub fn check_time_units(contents: &Contents) -> Result<()> {
 ///
 /// Streams that are displaced at both ends are suspect, but only the images can tell by how much.
 pub fn shift_ns(recording: &Recording) -> Result<Option<i64>> {
-    let (frames, gyroscope) = (&recording.contents.frames, &recording.contents.imu.gyroscope);
+    let Some(Imu { gyroscope, .. }) = &recording.contents.imu else { return Ok(None) };
+    let frames = &recording.instants;
     let (ours, theirs) = (span_ns(frames), span_ns(gyroscope));
     let ends_ns = [theirs.start() - ours.start(), theirs.end() - ours.end()];
     let (mut low_ns, mut high_ns) = (ends_ns[0].min(ends_ns[1]), ends_ns[0].max(ends_ns[1]));
@@ -61,6 +62,11 @@ pub fn shift_ns(recording: &Recording) -> Result<Option<i64>> {
     let slack_ns = nanoseconds(START_SLACK_S + frames.rate_hz().recip());
     if low_ns < slack_ns && high_ns > -slack_ns && shared > 0.0 {
         return Ok(None);
+    }
+    if shared > 0.0 && high_ns - low_ns > MAX_SEARCH_NS {
+        // A sensor ran for only a part of the time, which leaves one end to go by.
+        let nearer_ns = if low_ns.abs() < high_ns.abs() { low_ns } else { high_ns };
+        (low_ns, high_ns) = (nearer_ns, nearer_ns);
     }
     if shared > 0.0 && high_ns.max(0) - low_ns.min(0) <= MAX_SEARCH_NS {
         (low_ns, high_ns) = (low_ns.min(0), high_ns.max(0));

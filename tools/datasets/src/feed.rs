@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::calibration::intrinsics;
 use crate::error::{Error, Result};
-use crate::pictures::{Images, Shot};
+use crate::pictures::{RigImages, Shots};
 use crate::recording::Recording;
 use crate::series::{Reader, Stored, Timed, nanoseconds};
 
@@ -41,7 +41,7 @@ pub enum Command {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Event {
     Sample(Sensor, [f64; 3]),
-    Frame(Shot),
+    Frames(Shots),
     Command(Command),
 }
 
@@ -51,10 +51,11 @@ enum Order {
 }
 
 struct Merge {
-    frames: Peekable<Reader<Timed<Shot>>>,
-    gyroscope: Peekable<Reader<Timed<[f64; 3]>>>,
-    accelerometer: Peekable<Reader<Timed<[f64; 3]>>>,
+    frames: Peekable<Reader<Timed<Shots>>>,
+    sensors: Vec<(Sensor, Samples)>,
 }
+
+type Samples = Peekable<Reader<Timed<[f64; 3]>>>;
 
 impl Merge {
     /// Ends with the last frame.
@@ -64,13 +65,10 @@ impl Merge {
             reader.peek().map(|item| item.as_ref().map_or(i64::MIN, |item| item.stamp_ns))
         }
         let frame_ns = due_ns(&mut self.frames)?.saturating_add(lead_ns);
-        let sensors = [
-            (Sensor::Gyroscope, &mut self.gyroscope),
-            (Sensor::Accelerometer, &mut self.accelerometer),
-        ];
-        let waiting = sensors
-            .into_iter()
-            .filter_map(|(sensor, reader)| Some((due_ns(reader)?, sensor, reader)));
+        let waiting = self
+            .sensors
+            .iter_mut()
+            .filter_map(|(sensor, reader)| Some((due_ns(reader)?, *sensor, reader)));
         Some(
             match waiting
                 .filter(|(stamp_ns, ..)| *stamp_ns <= frame_ns)
@@ -81,7 +79,7 @@ impl Merge {
                     .map(|sample| Timed { stamp_ns, value: Event::Sample(sensor, sample.value) }),
                 None => self.frames.next()?.map(|frame| Timed {
                     stamp_ns: frame.stamp_ns,
-                    value: Event::Frame(frame.value),
+                    value: Event::Frames(frame.value),
                 }),
             },
         )
@@ -97,13 +95,13 @@ pub struct Feed {
     pub span_ns: RangeInclusive<i64>,
     order: Order,
     first_sample_ns: i64,
-    images: Images,
-    image: GrayImage,
+    images: RigImages,
+    pictures: [Option<GrayImage>; 2],
 }
 
 impl Feed {
     pub fn new(recording: &Recording, span: Span) -> Result<Self> {
-        let (frames, imu) = (&recording.contents.frames, &recording.contents.imu);
+        let (frames, imu) = (&recording.instants, &recording.contents.imu);
         let stamp_ns = |after_s: f64| frames.first_ns.saturating_add(nanoseconds(after_s));
         let span_ns = span.from_s.map_or(i64::MIN, stamp_ns)..=span.to_s.map_or(i64::MAX, stamp_ns);
         let frame_count = frames.iter().try_fold(0, |count, frame| {
@@ -119,11 +117,14 @@ impl Feed {
         let (order, start_ns) = match &recording.contents.calls {
             Some(calls) => (Order::AsCalled(calls.iter()), *span_ns.start()),
             None => {
-                let merge = Merge {
-                    frames: frames.iter().peekable(),
-                    gyroscope: imu.gyroscope.iter().peekable(),
-                    accelerometer: imu.accelerometer.iter().peekable(),
-                };
+                let sensors = imu.iter().flat_map(|imu| {
+                    [
+                        (Sensor::Gyroscope, &imu.gyroscope),
+                        (Sensor::Accelerometer, &imu.accelerometer),
+                    ]
+                });
+                let sensors = sensors.map(|(sensor, series)| (sensor, series.iter().peekable()));
+                let merge = Merge { frames: frames.iter().peekable(), sensors: sensors.collect() };
                 (Order::ByTime(Box::new(merge)), frames.first_ns.max(*span_ns.start()))
             }
         };
@@ -133,8 +134,8 @@ impl Feed {
             span_ns,
             order,
             first_sample_ns: start_ns.saturating_sub(IMU_PREROLL_NS),
-            images: recording.images(&recording.warnings)?,
-            image: GrayImage::default(),
+            images: recording.images()?,
+            pictures: [None, None],
         })
     }
 
@@ -151,10 +152,10 @@ impl Feed {
                     return Ok(Some(event));
                 }
                 Event::Command(_) => return Ok(Some(event)),
-                Event::Frame(_) if event.stamp_ns > *self.span_ns.end() => return Ok(None),
-                Event::Frame(shot) if event.stamp_ns >= *self.span_ns.start() => {
-                    if let Some(image) = self.images.read(shot)? {
-                        self.image = image;
+                Event::Frames(_) if event.stamp_ns > *self.span_ns.end() => return Ok(None),
+                Event::Frames(shots) if event.stamp_ns >= *self.span_ns.start() => {
+                    self.pictures = self.images.read(shots)?;
+                    if self.pictures.iter().any(Option::is_some) {
                         return Ok(Some(event));
                     }
                 }
@@ -163,12 +164,15 @@ impl Feed {
         }
     }
 
-    /// The image of the frame that [`Feed::next`] returned last.
-    pub fn image(&self, stamp_ns: i64, shot: &Shot) -> CameraImage<'_> {
-        let (width, height) = self.image.dimensions();
-        let mut image = CameraImage::new(stamp_ns, &self.image, width, height, width);
-        image.exposure_ns = shot.exposure_ns;
-        image.intrinsics = shot.pinhole.map(intrinsics);
-        image
+    /// The images of the frames that [`Feed::next`] returned last. At least one is there.
+    pub fn images(&self, stamp_ns: i64, shots: &Shots) -> [Option<CameraImage<'_>>; 2] {
+        std::array::from_fn(|camera| {
+            let (picture, shot) = (self.pictures[camera].as_ref()?, shots[camera].as_ref()?);
+            let (width, height) = picture.dimensions();
+            let mut image = CameraImage::new(stamp_ns, picture, width, height, width);
+            (image.exposure_ns, image.readout_ns) = (shot.exposure_ns, shot.readout_ns);
+            image.intrinsics = shot.pinhole.map(intrinsics);
+            Some(image)
+        })
     }
 }

@@ -7,7 +7,7 @@ use std::ops::RangeInclusive;
 use image::GrayImage;
 use nalgebra::{Matrix2, Matrix2x3, Matrix3, Vector2, Vector3};
 
-use crate::error::{Result, Warnings};
+use crate::error::Result;
 use crate::recording::Recording;
 use crate::series::seconds;
 
@@ -122,7 +122,7 @@ struct Turns(Vec<(i64, Vector3<f64>)>);
 impl Turns {
     fn integrate(recording: &Recording, span_ns: RangeInclusive<i64>) -> Result<Self> {
         let (mut sums, mut previous) = (Vec::<(i64, Vector3<f64>)>::new(), Vector3::zeros());
-        for sample in recording.contents.imu.gyroscope.iter() {
+        for sample in recording.contents.imu.iter().flat_map(|imu| imu.gyroscope.iter()) {
             let sample = sample?;
             let rate = Vector3::from(sample.value);
             if span_ns.contains(&sample.stamp_ns) {
@@ -145,10 +145,10 @@ impl Turns {
 }
 
 fn slides(recording: &Recording) -> Result<Vec<Slide>> {
-    let frames = recording.contents.frames.iter().take(MAX_FRAMES).collect::<Result<Vec<_>>>()?;
+    let frames =
+        recording.contents.camera.frames.iter().take(MAX_FRAMES).collect::<Result<Vec<_>>>()?;
     let stamps_ns: Vec<i64> = frames.iter().map(|frame| frame.stamp_ns).collect();
-    // Whoever reads the images for good will warn of the bad ones.
-    let mut images = recording.images(&Warnings::default())?;
+    let mut images = recording.preview()?;
     let (mut slides, mut previous) = (Vec::new(), None::<(i64, Thumbnail)>);
     for (index, frame) in frames.iter().enumerate() {
         let Some(image) = images.read(&frame.value)? else { continue };

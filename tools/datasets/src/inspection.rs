@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::formats::{Contents, Source};
 use crate::image_motion::{Agreement, compare_with_gyroscope};
 use crate::imu::Imu;
+use crate::pictures::Shot;
 use crate::recording::{OpenOptions, Recording};
 use crate::series::{Series, Stored, Timed, seconds};
 
@@ -74,10 +75,25 @@ impl Inspection {
     }
 
     fn add_streams(&mut self, contents: &Contents) -> Result<()> {
-        let (frames, imu) = (&contents.frames, &contents.imu);
+        let frames = &contents.camera.frames;
         self.add("Format", contents.format);
         contents.device.iter().for_each(|device| self.add("Device", device));
         self.add_stream("Frames", frames)?;
+        if let Some(Ok(second)) = &contents.second_camera {
+            self.add_stream("Second camera", &second.frames)?;
+        }
+        if let Some(imu) = &contents.imu {
+            self.add_imu(imu, frames)?;
+        }
+        if let Some(exposure_ms) =
+            frames.quantile(0.5, |shot| Some(shot.exposure_ns? as f64 / 1e6))?
+        {
+            self.add("Exposure", format!("{exposure_ms:.1} ms median"));
+        }
+        Ok(())
+    }
+
+    fn add_imu(&mut self, imu: &Imu, frames: &Series<Shot>) -> Result<()> {
         self.add_stream("Gyroscope", &imu.gyroscope)?;
         self.add_stream("Accelerometer", &imu.accelerometer)?;
         self.add(
@@ -89,11 +105,6 @@ impl Inspection {
                 .map(seconds);
         let shared = 100.0 * overlap(frames, &imu.gyroscope);
         self.add("Clock overlap", format!("{shared:.0}%; against the frames, the IMU starts at {start_s:+.3} s and ends at {end_s:+.3} s"));
-        if let Some(exposure_ms) =
-            frames.quantile(0.5, |shot| Some(shot.exposure_ns? as f64 / 1e6))?
-        {
-            self.add("Exposure", format!("{exposure_ms:.1} ms median"));
-        }
         Ok(())
     }
 
@@ -135,13 +146,17 @@ impl Inspection {
                 camera.readout_s * 1e3
             ),
         );
-        self.add_excitation(recording)?;
-        let mut images = recording.images(&recording.warnings)?;
-        let count = |count, frame: Result<Timed<_>>| {
-            Ok(count + u64::from(images.read(&frame?.value)?.is_some()))
-        };
-        let readable = recording.contents.frames.iter().try_fold(0, count)?;
-        self.add("Images", format!("{readable} can be read"));
+        if let Some(second) = &recording.calibration().second_camera {
+            let [from, to] =
+                [camera, second].map(|it| Vector3::from(it.imu_from_camera.translation));
+            let pairs = recording.instants.iter().try_fold(0, |count, instant| {
+                Ok(count + u64::from(instant?.value.iter().all(Option::is_some)))
+            })?;
+            self.add("Stereo", format!("{pairs} pairs, baseline {:.3} m", (to - from).norm()));
+        }
+        self.add_images(recording)?;
+        let Some(imu) = &recording.contents.imu else { return Ok(()) };
+        self.add_excitation(imu)?;
         match compare_with_gyroscope(recording, -OFFSET_SEARCH_NS..=OFFSET_SEARCH_NS)? {
             Some(agreement) => self.add_agreement(recording, &agreement),
             None => self.add(
@@ -152,8 +167,16 @@ impl Inspection {
         Ok(())
     }
 
-    fn add_excitation(&mut self, recording: &Recording) -> Result<()> {
-        let imu = &recording.contents.imu;
+    fn add_images(&mut self, recording: &Recording) -> Result<()> {
+        let (mut images, mut readable) = (recording.images()?, 0);
+        for instant in recording.instants.iter() {
+            readable += images.read(&instant?.value)?.iter().flatten().count();
+        }
+        self.add("Images", format!("{readable} can be read"));
+        Ok(())
+    }
+
+    fn add_excitation(&mut self, imu: &Imu) -> Result<()> {
         let rate =
             imu.gyroscope.quantile(0.5, |rate| Some(Vector3::from(*rate).norm()))?.unwrap_or(0.0);
         let windows = excitation(imu)?;

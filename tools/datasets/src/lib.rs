@@ -1,8 +1,9 @@
 //! Reads camera and IMU recordings, and replays them through an [`otolith::Session`].
 //!
 //! A format (`formats`) reads every stamp and sample once, into ordered `series` that live in
-//! temporary files. [`Recording::open`] checks and repairs those, and fits the `calibration` to the
-//! frames. A `feed` then merges them and decodes the `pictures`, one at a time.
+//! temporary files. [`Recording::open`] checks and repairs those, fits the `calibration` to the
+//! frames, and pairs those of a `stereo` rig. A `feed` then merges them and decodes the `pictures`,
+//! one instant at a time.
 
 mod calibration;
 mod clocks;
@@ -21,13 +22,14 @@ mod recording;
 mod replay;
 mod ros;
 mod series;
+mod stereo;
 mod text;
 mod trajectory;
 
-pub use calibration::KalibrReport;
+pub use calibration::{KalibrReport, read_calibration};
 pub use covariances::{read_covariances, write_covariance_line};
 pub use error::{Error, Result, Warnings};
-pub use export::{write_euroc, write_log};
+pub use export::{EurocWriter, write_euroc, write_log};
 pub use feed::Span;
 pub use inspection::{Inspection, inspect};
 pub use output::{OutputFile, check_outputs};

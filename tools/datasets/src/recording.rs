@@ -2,19 +2,22 @@
 
 use std::path::{Path, PathBuf};
 
-use otolith::Calibration;
+use nalgebra::Isometry3;
+use otolith::{Calibration, Config, Sensors};
 
-use crate::calibration::{Fit, Pinhole, Sheet};
-use crate::clocks;
+use crate::calibration::{Fit, Pinhole, Sheet, pose};
 use crate::error::{Error, InFile, Result, Warnings};
-use crate::formats::{Contents, Source};
-use crate::pictures::{Images, Shot};
-use crate::series::Series;
+use crate::formats::{Contents, Footage, Source};
+use crate::pictures::{Images, Pictures, RigImages, Shot, Shots};
+use crate::series::{Series, Stored};
+use crate::{clocks, stereo};
 
 /// How to read a recording.
 #[derive(Clone, Debug, Default)]
 pub struct OpenOptions {
-    /// The camera to use, counted from 0; by default the first that the recording has.
+    /// The sensors to use; by default all that the recording has.
+    pub sensors: Option<Sensors>,
+    /// Use this camera alone, counted from 0.
     pub camera: Option<usize>,
     /// The IMU to use, in a ROS bag that has several.
     pub imu_topic: Option<String>,
@@ -28,7 +31,10 @@ pub struct OpenOptions {
 pub struct Recording {
     pub(crate) root: PathBuf,
     pub(crate) contents: Contents,
+    /// The frames of the cameras in use.
+    pub(crate) instants: Series<Shots>,
     pub(crate) warnings: Warnings,
+    second_pictures: Option<Pictures>,
     calibration: Calibration,
     parts: Vec<PathBuf>,
 }
@@ -41,37 +47,87 @@ impl Recording {
     }
 
     pub(crate) fn prepare(mut contents: Contents, source: Source) -> Result<Self> {
-        let Source { root, given, warnings, mut parts, .. } = source;
-        check_counts(&contents)?;
-        clocks::check_time_units(&contents)?;
-        if contents.imu.repair_units(warnings)? {
-            contents.calls = None;
-        }
+        let Source { root, options, given, warnings, mut parts, .. } = source;
+        let needs_second = needs_second_camera(&root, &contents, options)?;
+        check_count(&contents.camera.frames, "frames")?;
+        repair_imu(&mut contents, warnings)?;
+        let camera = &mut contents.camera;
         if given.pinhole.is_some() {
             // Another camera model is asked for, which the logged calls would overrule.
-            contents.frames = contents.frames.map(|shot| Shot { pinhole: None, ..shot })?;
+            camera.frames = camera.frames.map(|shot| Shot { pinhole: None, ..shot })?;
             contents.calls = None;
         }
-        let mut sheet = given.over(contents.sheet.clone());
-        let (size, fit) = match sheet.size.filter(|_| contents.calls.is_some()) {
-            Some(size) => (size, Fit::AS_GIVEN),
-            None => {
-                let size = contents.pictures.attach(&mut contents.frames, sheet.size, warnings)?;
-                check_counts(&contents)?;
-                (size, fit_frames(&mut contents.frames, &mut sheet, size, warnings)?)
-            }
-        };
-        tell_of_guesses(&root, &contents, &sheet, warnings);
-        let calibration = sheet.complete(size, &fit, contents.imu.gyroscope.rate_hz());
-        parts.push(contents.pictures.path().to_owned());
-        parts.extend(contents.sheet.origin.clone());
-
-        let mut recording = Self { root, contents, warnings: warnings.clone(), calibration, parts };
-        if let Some(shift_ns) = clocks::shift_ns(&recording)? {
-            recording.contents.frames = recording.contents.frames.shifted(shift_ns)?;
-            recording.contents.calls = None;
+        parts.extend(camera.parts());
+        camera.sheet = given.over(camera.sheet.clone());
+        let (size, fit) = camera.fit(contents.calls.is_some(), warnings)?;
+        let imu_rate_hz = contents.imu.as_ref().map(|imu| imu.gyroscope.rate_hz());
+        let mut calibration = camera.sheet.complete(size, &fit, imu_rate_hz);
+        if contents.imu.is_none() && camera.sheet.mount.is_none() {
+            calibration.camera.imu_from_camera = pose(&Isometry3::identity());
         }
-        Ok(recording)
+        let instants = camera.frames.map(|shot| [Some(shot), None])?;
+        tell_of_guesses(&root, &contents, warnings);
+
+        let (second, warnings) = (contents.second_camera.take(), warnings.clone());
+        let mut recording =
+            Self { root, contents, instants, warnings, second_pictures: None, calibration, parts };
+        match second.map(|second| recording.add_second_camera(second?)) {
+            Some(Err(fault)) if needs_second => return Err(fault),
+            Some(Err(fault)) => recording.warnings.push(fault.and("using the first camera alone")),
+            _ => {}
+        }
+        recording.join_clocks().map(|()| recording)
+    }
+
+    fn add_second_camera(&mut self, mut second: Footage) -> Result<()> {
+        let (first, camera) = (&self.contents.camera, &self.calibration.camera);
+        self.parts.extend(second.parts());
+        check_count(&second.frames, "frames of the second camera")?;
+        let ([width, height], fit) = second.fit(self.contents.calls.is_some(), &self.warnings)?;
+        if (width, height) != (camera.width, camera.height) {
+            let cause = format!(
+                "the second camera's frames are {width}x{height}, but the first one's are {}x{}",
+                camera.width, camera.height
+            );
+            return Err(Error::new(second.pictures.path(), cause));
+        }
+        let calibration = second.sheet.complete_second(&fit, (&first.sheet, camera));
+        let calibration = calibration.ok_or_else(|| {
+            Error::new(
+                &self.root,
+                "lacks the second camera's intrinsics, or its pose against the first",
+            )
+            .and("give both cameras with --calibration")
+        })?;
+        self.instants = stereo::pair(&first.frames, &second.frames)?;
+        self.calibration.second_camera = Some(calibration);
+        self.second_pictures = Some(second.pictures);
+        Ok(())
+    }
+
+    fn join_clocks(&mut self) -> Result<()> {
+        if let Some(shift_ns) = clocks::shift_ns(self)? {
+            self.contents.camera.frames = self.contents.camera.frames.shifted(shift_ns)?;
+            self.instants = self.instants.shifted(shift_ns)?;
+            self.contents.calls = None;
+        }
+        Ok(())
+    }
+
+    /// The sensors that are read.
+    pub fn sensors(&self) -> Sensors {
+        match (&self.second_pictures, &self.contents.imu) {
+            (None, _) => Sensors::MonoImu,
+            (Some(_), Some(_)) => Sensors::StereoImu,
+            (Some(_), None) => Sensors::Stereo,
+        }
+    }
+
+    /// The default settings of a session that tracks it.
+    pub fn config(&self) -> Config {
+        let mut config = Config::new(self.calibration.clone());
+        config.sensors = self.sensors();
+        config
     }
 
     /// What the recording and the user's files tell of the sensors.
@@ -84,26 +140,75 @@ impl Recording {
         &self.parts
     }
 
-    pub(crate) fn images(&self, warnings: &Warnings) -> Result<Images> {
+    /// The first camera's images, with no warnings: whoever reads them for good will give those.
+    pub(crate) fn preview(&self) -> Result<Images> {
+        self.images_of(&self.contents.camera.pictures, &Warnings::default())
+    }
+
+    pub(crate) fn images(&self) -> Result<RigImages> {
+        let all = [&self.contents.camera.pictures].into_iter().chain(&self.second_pictures);
+        all.map(|pictures| self.images_of(pictures, &self.warnings))
+            .collect::<Result<_>>()
+            .map(RigImages)
+    }
+
+    fn images_of(&self, pictures: &Pictures, warnings: &Warnings) -> Result<Images> {
         let camera = &self.calibration.camera;
-        Images::new(&self.contents.pictures, Some([camera.width, camera.height]), warnings)
+        Images::new(pictures, Some([camera.width, camera.height]), warnings)
     }
 }
 
-fn check_counts(contents: &Contents) -> Result<()> {
-    let (frames, imu) = (&contents.frames, &contents.imu);
-    for (path, count, what) in [
-        (&frames.path, frames.count(), "frames"),
-        (&imu.gyroscope.path, imu.gyroscope.count(), "angular rates"),
-        (&imu.accelerometer.path, imu.accelerometer.count(), "accelerations"),
-    ] {
-        match count {
-            0 => return Err(Error::new(path, format!("has no {what}"))),
-            1 => return Err(Error::new(path, format!("has too few {what}: only one"))),
-            _ => {}
-        }
+/// Refuses sensors that the recording lacks, and says whether one camera is too few.
+fn needs_second_camera(root: &Path, contents: &Contents, options: &OpenOptions) -> Result<bool> {
+    let wants_stereo = options.sensors.is_some_and(|sensors| sensors != Sensors::MonoImu);
+    let wants_imu = options.sensors.is_some_and(|sensors| sensors != Sensors::Stereo);
+    let (has_second, has_imu) = (contents.second_camera.is_some(), contents.imu.is_some());
+    let cause = if wants_stereo && options.camera.is_some() {
+        "--camera chooses one camera, but --sensors asks for two"
+    } else if wants_stereo && !has_second {
+        "has no second camera that can be read, which --sensors asks for"
+    } else if !has_imu && (wants_imu || !has_second) {
+        "has no IMU; only two cameras can track without one, with --sensors stereo"
+    } else {
+        return Ok(wants_stereo || !has_imu);
+    };
+    Err(Error::new(root, cause))
+}
+
+fn check_count<T: Stored>(series: &Series<T>, what: &str) -> Result<()> {
+    match series.count() {
+        0 => Err(Error::new(&series.path, format!("has no {what}"))),
+        1 => Err(Error::new(&series.path, format!("has too few {what}: only one"))),
+        _ => Ok(()),
+    }
+}
+
+fn repair_imu(contents: &mut Contents, warnings: &Warnings) -> Result<()> {
+    let Some(imu) = &mut contents.imu else { return Ok(()) };
+    check_count(&imu.gyroscope, "angular rates")?;
+    check_count(&imu.accelerometer, "accelerations")?;
+    clocks::check_time_units(&contents.camera.frames, imu)?;
+    if imu.repair_units(warnings)? {
+        contents.calls = None;
     }
     Ok(())
+}
+
+impl Footage {
+    fn parts(&self) -> impl Iterator<Item = PathBuf> {
+        [self.pictures.path().to_owned()].into_iter().chain(self.sheet.origin.clone())
+    }
+
+    /// The frames' size, and the map of the sheet's intrinsics to it. A log that is replayed
+    /// `as_called` is left as the session had it.
+    fn fit(&mut self, as_called: bool, warnings: &Warnings) -> Result<([u32; 2], Fit)> {
+        if let Some(size) = self.sheet.size.filter(|_| as_called) {
+            return Ok((size, Fit::AS_GIVEN));
+        }
+        let size = self.pictures.attach(&mut self.frames, self.sheet.size, warnings)?;
+        check_count(&self.frames, "frames")?;
+        Ok((size, fit_frames(&mut self.frames, &mut self.sheet, size, warnings)?))
+    }
 }
 
 /// Brings the frames' own intrinsics to their pixels, and returns the map for the sheet's.
@@ -133,7 +238,8 @@ fn median_pinhole(frames: &Series<Shot>) -> Result<Option<Pinhole>> {
     Ok(medians.and_then(|medians| medians.try_into().ok()))
 }
 
-fn tell_of_guesses(root: &Path, contents: &Contents, sheet: &Sheet, warnings: &Warnings) {
+fn tell_of_guesses(root: &Path, contents: &Contents, warnings: &Warnings) {
+    let Footage { sheet, pictures, .. } = &contents.camera;
     let tell = |lack: &str, guess: &str| {
         warnings.push(Error::new(root, lack).and(guess).and("--calibration gives better"));
     };
@@ -141,7 +247,10 @@ fn tell_of_guesses(root: &Path, contents: &Contents, sheet: &Sheet, warnings: &W
         tell("has no intrinsics", "starting from a typical phone's");
     }
     // Only phones' loggers write video, and for a phone the guess is right.
-    if sheet.mount.is_none() && !crate::pictures::is_video(contents.pictures.path()) {
+    if sheet.mount.is_none()
+        && contents.imu.is_some()
+        && !crate::pictures::is_video(pictures.path())
+    {
         tell(
             "does not say how the camera is turned against the IMU",
             "taking it for a phone's rear camera",

@@ -15,7 +15,7 @@ const MAX_BATCH: usize = 256;
 
 /// One tracked frame.
 pub struct Step<'a> {
-    /// What the session was given.
+    /// The first camera's frame, or the second one's while the first is out.
     pub image: CameraImage<'a>,
     /// What it answered.
     pub frame: Frame,
@@ -56,10 +56,12 @@ impl Replay {
                 Event::Command(Command::Pause) => session.pause(),
                 Event::Command(Command::Resume) => session.resume(),
                 Event::Command(Command::Reset) => session.reset(),
-                Event::Frame(shot) => {
-                    let image = self.feed.image(stamp_ns, &shot);
-                    let frame = session.push_frame(&image).in_file(&self.feed.path)?.clone();
-                    return Ok(Some(Step { image, frame, cpu_time: cpu_time + start.elapsed() }));
+                Event::Frames(shots) => {
+                    let [first, second] = self.feed.images(stamp_ns, &shots);
+                    let frame = session.push_frames([first.as_ref(), second.as_ref()]);
+                    let frame = frame.in_file(&self.feed.path)?.clone();
+                    let cpu_time = cpu_time + start.elapsed();
+                    return Ok(first.or(second).map(|image| Step { image, frame, cpu_time }));
                 }
             }
             cpu_time += start.elapsed();

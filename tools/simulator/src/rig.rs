@@ -84,6 +84,17 @@ impl Rig {
         self
     }
 
+    /// The same rig with a second camera 11 cm to the right of the first, and not quite parallel.
+    pub fn stereo(mut self) -> Self {
+        let first_from_second =
+            Transform { rotation: DQuat::from_rotation_y(0.02), translation: DVec3::X * 0.11 };
+        for cameras in [&mut self.cameras, &mut self.declared] {
+            let imu_from_camera = cameras[0].imu_from_camera * first_from_second;
+            cameras.push(Camera { imu_from_camera, ..cameras[0] });
+        }
+        self
+    }
+
     /// The same rig, declaring the truth.
     pub fn calibrated(self) -> Self {
         Self { declared: self.cameras.clone(), ..self }

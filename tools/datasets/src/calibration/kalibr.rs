@@ -26,7 +26,16 @@ pub fn chain(root: &Node, camera: usize) -> Result<Sheet> {
     Ok(sensor(&root.need(&format!("cam{camera}"))?)?.over(imu))
 }
 
-pub fn sensor(node: &Node) -> Result<Sheet> {
+/// A file with one sensor's keys at its top. Our own may hold a second camera below them.
+pub fn flat(root: &Node, camera: usize) -> Result<Sheet> {
+    let top = sensor(root)?;
+    match root.get("second_camera").filter(|_| camera == 1) {
+        Some(second) => Ok(Sheet { noise: top.noise, response: top.response, ..sensor(&second)? }),
+        None => Ok(top),
+    }
+}
+
+fn sensor(node: &Node) -> Result<Sheet> {
     if node
         .optional("otolith_calibration", Node::number)?
         .is_some_and(|version| version > OWN_VERSION)
@@ -63,6 +72,7 @@ pub fn sensor(node: &Node) -> Result<Sheet> {
         pinhole: node.optional("intrinsics", Node::array)?,
         lens: values::named_lens(node, "distortion_model", coefficients)?,
         mount: mount(node)?.or(body_from_sensor.map(Mount::OnBody)),
+        first_from_camera: node.optional("T_cn_cnm1", values::transform)?.map(|it| it.inverse()),
         time_offset_s: time_offset.as_ref().map(Node::number).transpose()?,
         readout_s: node.optional("readout_s", Node::number)?,
         uncertainty: node.optional("uncertainty", uncertainty)?,

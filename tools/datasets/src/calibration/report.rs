@@ -129,7 +129,7 @@ mod tests {
         assert!(text.contains("    k1: 0.010000000\n  not_revealed: [k1]\nimu0:"), "{text}");
 
         let sheet = Sheet::parse(&Document::parse(Path::new("a.yaml"), text).unwrap(), 0).unwrap();
-        let mut read = sheet.complete([640, 480], &Fit::AS_GIVEN, 200.0);
+        let mut read = sheet.complete([640, 480], &Fit::AS_GIVEN, None);
         let mount = |of: &Calibration| isometry(&of.camera.imu_from_camera).to_homogeneous();
         assert!((mount(&read) - mount(&given)).norm() < 1e-9);
         let matrices = |of: &Calibration| {

@@ -37,6 +37,11 @@ pub fn config(root: &Node, camera: usize) -> Result<Sheet> {
     })
 }
 
+/// Configurations for one camera often name the second one's file too.
+pub fn is_stereo(root: &Node) -> bool {
+    root.has("cam1_calib") && root.get("num_of_cam").is_none_or(|count| count.number() != Ok(1.0))
+}
+
 fn optics(node: &Node) -> Result<Sheet> {
     let projection = node.need("projection_parameters")?;
     let model = node.optional("model_type", Node::text)?.unwrap_or_else(|| "PINHOLE".into());

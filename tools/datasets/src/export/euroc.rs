@@ -1,165 +1,185 @@
 //! Writes a EuRoC folder.
 
+use std::fmt::Display;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::ops::RangeInclusive;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use image::codecs::png::{CompressionType, FilterType, PngEncoder};
 use image::{ExtendedColorType, ImageEncoder};
 use nalgebra::Isometry3;
-use otolith::CameraImage;
+use otolith::{Calibration, CameraCalibration, CameraImage};
 
-use super::IMU_TAIL_NS;
 use crate::calibration::isometry;
 use crate::error::{Error, InFile, Result};
-use crate::feed::{Event, Feed, Span};
-use crate::formats::ground_truth;
 use crate::output::Draft;
-use crate::recording::Recording;
-use crate::series::Timed;
-use crate::trajectory::{StampedPose, read_trajectory};
+use crate::series::seconds;
+use crate::trajectory::StampedPose;
 
+const FRAMES_HEADER: &str = "#timestamp [ns],filename";
 const IMU_HEADER: &str = "#timestamp [ns],w_RS_S_x [rad s^-1],w_RS_S_y [rad s^-1],w_RS_S_z [rad s^-1],\
                           a_RS_S_x [m s^-2],a_RS_S_y [m s^-2],a_RS_S_z [m s^-2]";
 const TRUTH_HEADER: &str = "#timestamp [ns],p_RS_R_x [m],p_RS_R_y [m],p_RS_R_z [m],q_RS_w [],q_RS_x [],q_RS_y [],q_RS_z []";
 const CAPTURE_HEADER: &str = "#timestamp [ns],fx [px],fy [px],cx [px],cy [px],exposure [ns]";
 
-/// Writes `folder/mav0`. `progress` hears of the frames done and their total. Returns the former.
-pub fn write_euroc(
-    recording: &Recording,
-    span: Span,
-    folder: &Path,
-    progress: impl FnMut(u64, u64),
-) -> Result<u64> {
-    if folder.exists() && !fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_none()) {
-        return Err(Error::new(folder, "exists, and is not an empty folder"));
+/// A EuRoC folder in the making. It appears when it is finished, with the sensors that got data.
+pub struct EurocWriter {
+    cameras: [CameraFiles; 2],
+    imu: Table,
+    truth: Table,
+    folder: PathBuf,
+    /// Last, so that the files are closed before it is removed.
+    draft: Draft,
+}
+
+impl EurocWriter {
+    /// `folder` must be empty, or not exist.
+    pub fn create(folder: &Path) -> Result<Self> {
+        let exists = folder.exists();
+        if exists && !fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_none()) {
+            return Err(Error::new(folder, "exists, and is not an empty folder"));
+        }
+        let draft = Draft::beside(&if exists { folder.join("mav0") } else { folder.to_owned() })?;
+        fs::create_dir(&draft.path).in_file(folder)?;
+        let root = if exists { draft.path.clone() } else { draft.path.join("mav0") };
+        Ok(Self {
+            cameras: ["cam0", "cam1"].map(|name| CameraFiles::new(&root.join(name))),
+            imu: Table::new(root.join("imu0/data.csv"), IMU_HEADER),
+            truth: Table::new(root.join("state_groundtruth_estimate0/data.csv"), TRUTH_HEADER),
+            folder: folder.to_owned(),
+            draft,
+        })
     }
-    let mut feed = Feed::new(recording, span)?;
-    let draft =
-        Draft::beside(&if folder.exists() { folder.join("mav0") } else { folder.to_owned() })?;
-    let root = if folder.exists() { draft.path.clone() } else { draft.path.join("mav0") };
-    fs::create_dir(&draft.path)
-        .and_then(|()| fs::create_dir_all(root.join("cam0/data")))
-        .in_file(folder)?;
 
-    let frames = write_frames(&mut feed, &root.join("cam0"), progress)?;
-    let span_ns = feed.span_ns.start().saturating_sub(IMU_TAIL_NS)
-        ..=feed.span_ns.end().saturating_add(IMU_TAIL_NS);
-    write_imu(recording, &span_ns, &root.join("imu0/data.csv"))?;
-    write_sensors(recording, &root).in_file(folder)?;
-    if let Ok(truth) = ground_truth(&recording.root) {
-        let path = root.join("state_groundtruth_estimate0/data.csv");
-        write_truth(&read_trajectory(&truth, &recording.warnings)?, &path).in_file(&path)?;
+    /// Each camera's frame of one instant, with no padding.
+    pub fn add_frames(&mut self, images: [Option<&CameraImage>; 2]) -> Result<()> {
+        let mut cameras = self.cameras.iter_mut().zip(images);
+        cameras
+            .try_for_each(|(files, image)| image.map_or(Ok(()), |image| files.add(image)))
+            .in_file(&self.folder)
     }
-    draft.commit().map(|()| frames)
+
+    /// An angular rate in rad/s, and a specific force in m/s².
+    pub fn add_sample(&mut self, stamp_ns: i64, rate: [f64; 3], force: [f64; 3]) -> Result<()> {
+        self.imu.add(stamp_ns, rate.iter().chain(&force)).in_file(&self.folder)
+    }
+
+    /// The IMU's true pose.
+    pub fn add_truth(&mut self, StampedPose { timestamp_ns, pose }: &StampedPose) -> Result<()> {
+        let [x, y, z, w] = &pose.rotation;
+        let fields = pose.translation.iter().chain([w, x, y, z]);
+        self.truth.add(*timestamp_ns, fields).in_file(&self.folder)
+    }
+
+    pub fn finish(mut self, calibration: &Calibration) -> Result<()> {
+        self.close(calibration).in_file(&self.folder)?;
+        self.draft.commit()
+    }
+
+    fn close(&mut self, calibration: &Calibration) -> io::Result<()> {
+        let cameras = [&calibration.camera].into_iter().chain(&calibration.second_camera);
+        for (files, camera) in self.cameras.iter_mut().zip(cameras) {
+            let [keys, _] = sensor_keys(calibration, camera);
+            let mount = isometry(&camera.imu_from_camera);
+            files.list.describe("camera", mount, &format!("camera_model: pinhole\n{keys}"))?;
+            files.list.close().and(files.captures.close())?;
+        }
+        let [_, keys] = sensor_keys(calibration, &calibration.camera);
+        self.imu.describe("imu", Isometry3::identity(), &keys)?;
+        self.imu.close().and(self.truth.close())
+    }
 }
 
-fn table(path: &Path, header: &str) -> io::Result<BufWriter<File>> {
-    path.parent().map(fs::create_dir_all).transpose()?;
-    let mut file = BufWriter::new(File::create(path)?);
-    writeln!(file, "{header}").map(|()| file)
+/// A camera's keys and the IMU's. Our own calibration text has EuRoC's, but for the pose.
+fn sensor_keys(calibration: &Calibration, camera: &CameraCalibration) -> [String; 2] {
+    let mut alone = calibration.clone();
+    (alone.camera, alone.second_camera) = (camera.clone(), None);
+    let text = alone.to_yaml();
+    let ours = ["otolith_calibration", "imu_from_camera", "  rotation:", "  translation:"];
+    let lines: Vec<_> =
+        text.lines().filter(|line| !ours.iter().any(|key| line.starts_with(key))).collect();
+    let camera_lines = lines.iter().take_while(|line| !line.starts_with("gyroscope")).count();
+    <[_; 2]>::from(lines.split_at(camera_lines)).map(|part| part.join("\n"))
 }
 
-fn row<'a>(
-    file: &mut impl Write,
-    stamp_ns: i64,
-    values: impl IntoIterator<Item = &'a f64>,
-) -> io::Result<()> {
-    write!(file, "{stamp_ns}")?;
-    values.into_iter().try_for_each(|value| write!(file, ",{value}"))?;
-    writeln!(file)
+/// A table that is created with its first row.
+struct Table {
+    path: PathBuf,
+    header: &'static str,
+    file: Option<BufWriter<File>>,
+    rows: u64,
+    span_ns: [i64; 2],
 }
 
-fn write_frames(feed: &mut Feed, camera: &Path, mut progress: impl FnMut(u64, u64)) -> Result<u64> {
-    let list = table(&camera.join("data.csv"), "#timestamp [ns],filename").in_file(camera)?;
-    let (mut files, mut count) = (FrameFiles { camera, list, captures: None }, 0);
-    while let Some(Timed { stamp_ns, value }) = feed.next(0)? {
-        if let Event::Frame(shot) = value {
-            files.add(&feed.image(stamp_ns, &shot)).in_file(camera)?;
-            count += 1;
-            progress(count, feed.frame_count);
+impl Table {
+    fn new(path: PathBuf, header: &'static str) -> Self {
+        Self { path, header, file: None, rows: 0, span_ns: [0; 2] }
+    }
+
+    fn add(&mut self, stamp_ns: i64, fields: impl IntoIterator<Item: Display>) -> io::Result<()> {
+        let file = match &mut self.file {
+            Some(file) => file,
+            none => {
+                self.path.parent().map(fs::create_dir_all).transpose()?;
+                let mut file = BufWriter::new(File::create(&self.path)?);
+                writeln!(file, "{}", self.header)?;
+                self.span_ns[0] = stamp_ns;
+                none.insert(file)
+            }
+        };
+        (self.rows, self.span_ns[1]) = (self.rows + 1, stamp_ns);
+        write!(file, "{stamp_ns}")?;
+        fields.into_iter().try_for_each(|field| write!(file, ",{field}"))?;
+        writeln!(file)
+    }
+
+    /// Writes the `sensor.yaml` beside it, if it has any rows.
+    fn describe(&self, kind: &str, body_from_sensor: Isometry3<f64>, keys: &str) -> io::Result<()> {
+        let Some(intervals) = self.rows.checked_sub(1) else { return Ok(()) };
+        let duration_ns = self.span_ns[1].saturating_sub(self.span_ns[0]).max(1);
+        let rate_hz = intervals as f64 / seconds(duration_ns);
+        let data = body_from_sensor.to_homogeneous().transpose();
+        let text = format!(
+            "sensor_type: {kind}\nT_BS:\n  cols: 4\n  rows: 4\n  data: {:?}\nrate_hz: {rate_hz:.0}\n{keys}\n",
+            data.as_slice()
+        );
+        fs::write(self.path.with_file_name("sensor.yaml"), text)
+    }
+
+    fn close(&mut self) -> io::Result<()> {
+        self.file.take().map_or(Ok(()), |mut file| file.flush())
+    }
+}
+
+struct CameraFiles {
+    images: PathBuf,
+    list: Table,
+    /// Exposure times and intrinsics, for which the layout has no place of its own.
+    captures: Table,
+}
+
+impl CameraFiles {
+    fn new(folder: &Path) -> Self {
+        Self {
+            images: folder.join("data"),
+            list: Table::new(folder.join("data.csv"), FRAMES_HEADER),
+            captures: Table::new(folder.join("capture.csv"), CAPTURE_HEADER),
         }
     }
-    files
-        .captures
-        .iter_mut()
-        .chain([&mut files.list])
-        .try_for_each(Write::flush)
-        .in_file(camera)?;
-    Ok(count)
-}
 
-struct FrameFiles<'a> {
-    camera: &'a Path,
-    list: BufWriter<File>,
-    /// Exposure times and intrinsics, for which the layout has no place of its own.
-    captures: Option<BufWriter<File>>,
-}
-
-impl FrameFiles<'_> {
     fn add(&mut self, image: &CameraImage) -> io::Result<()> {
         let (stamp_ns, mut png) = (image.timestamp_ns, Vec::new());
         PngEncoder::new_with_quality(&mut png, CompressionType::Fast, FilterType::Paeth)
             .write_image(image.luma, image.width, image.height, ExtendedColorType::L8)
             .map_err(io::Error::other)?;
-        fs::write(self.camera.join(format!("data/{stamp_ns}.png")), png)?;
-        writeln!(self.list, "{stamp_ns},{stamp_ns}.png")?;
-        if self.captures.is_none() && (image.exposure_ns.is_some() || image.intrinsics.is_some()) {
-            self.captures = Some(table(&self.camera.join("capture.csv"), CAPTURE_HEADER)?);
+        let name = format!("{stamp_ns}.png");
+        fs::create_dir_all(&self.images).and_then(|()| fs::write(self.images.join(&name), png))?;
+        self.list.add(stamp_ns, [name])?;
+        if self.captures.rows == 0 && image.exposure_ns.is_none() && image.intrinsics.is_none() {
+            return Ok(());
         }
         let pinhole = image.intrinsics.map_or([0.0; 4], |k| [k.fx, k.fy, k.cx, k.cy]);
-        let exposure_ns = [image.exposure_ns.unwrap_or(0) as f64];
-        self.captures
-            .iter_mut()
-            .try_for_each(|file| row(file, stamp_ns, pinhole.iter().chain(&exposure_ns)))
+        let exposure_ns = image.exposure_ns.unwrap_or(0) as f64;
+        self.captures.add(stamp_ns, pinhole.into_iter().chain([exposure_ns]))
     }
-}
-
-fn write_imu(recording: &Recording, span_ns: &RangeInclusive<i64>, path: &Path) -> Result<()> {
-    let mut file = table(path, IMU_HEADER).in_file(path)?;
-    for pair in recording.contents.imu.pairs()? {
-        let Timed { stamp_ns, value: [rate, force] } = pair?;
-        if span_ns.contains(&stamp_ns) {
-            row(&mut file, stamp_ns, rate.iter().chain(&force)).in_file(path)?;
-        }
-    }
-    file.flush().in_file(path)
-}
-
-fn write_truth(poses: &[StampedPose], path: &Path) -> io::Result<()> {
-    let mut file = table(path, TRUTH_HEADER)?;
-    for StampedPose { timestamp_ns, pose } in poses {
-        let [x, y, z, w] = &pose.rotation;
-        row(&mut file, *timestamp_ns, pose.translation.iter().chain([w, x, y, z]))?;
-    }
-    file.flush()
-}
-
-/// Our own calibration text has EuRoC's keys, and needs only parting in two and a `T_BS`.
-fn write_sensors(recording: &Recording, root: &Path) -> io::Result<()> {
-    let (calibration, contents) = (recording.calibration(), &recording.contents);
-    let text = calibration.to_yaml();
-    let pose_keys = ["otolith_calibration", "imu_from_camera", "  rotation:", "  translation:"];
-    let lines = text.lines().filter(|line| !pose_keys.iter().any(|key| line.starts_with(key)));
-    let (imu, camera): (Vec<_>, Vec<_>) =
-        lines.partition(|line| line.starts_with("gyroscope") || line.starts_with("accelerometer"));
-    let sensor = |kind: &str, body_from_sensor: Isometry3<f64>, rate_hz: f64, rest: String| {
-        let data = body_from_sensor.to_homogeneous().transpose();
-        format!(
-            "sensor_type: {kind}\nT_BS:\n  cols: 4\n  rows: 4\n  data: {:?}\nrate_hz: {rate_hz:.0}\n{rest}\n",
-            data.as_slice()
-        )
-    };
-    let mount = isometry(&calibration.camera.imu_from_camera);
-    let camera = sensor(
-        "camera",
-        mount,
-        contents.frames.rate_hz(),
-        format!("camera_model: pinhole\n{}", camera.join("\n")),
-    );
-    let imu =
-        sensor("imu", Isometry3::identity(), contents.imu.gyroscope.rate_hz(), imu.join("\n"));
-    fs::write(root.join("cam0/sensor.yaml"), camera)
-        .and(fs::write(root.join("imu0/sensor.yaml"), imu))
 }

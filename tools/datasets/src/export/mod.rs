@@ -4,14 +4,16 @@ mod euroc;
 
 use std::path::Path;
 
-pub use euroc::write_euroc;
+pub use euroc::EurocWriter;
 use otolith::{FrameEncoding, Recorder, RecorderConfig};
 
 use crate::error::{Error, InFile, Result};
 use crate::feed::{Event, Feed, Sensor, Span};
+use crate::formats::ground_truth;
 use crate::output::{Draft, is_special};
 use crate::recording::Recording;
 use crate::series::Timed;
+use crate::trajectory::read_trajectory;
 
 /// Samples this far past the last frame are kept: its stamp may be early.
 const IMU_TAIL_NS: i64 = 200_000_000;
@@ -44,12 +46,45 @@ pub fn write_log(
                 recorder.push_accelerometer(stamp_ns, force)
             }
             Event::Command(_) => {}
-            Event::Frame(shot) => {
-                recorder.push_frame(&feed.image(stamp_ns, &shot));
+            Event::Frames(shots) => {
+                recorder.push_frames(feed.images(stamp_ns, &shots).each_ref().map(Option::as_ref));
                 progress(recorder.statistics().frames, feed.frame_count);
             }
         }
     }
     let frames = recorder.finish().in_file(path)?.frames;
     draft.commit().map(|()| frames)
+}
+
+/// Writes `folder/mav0`. `progress` hears of the frames done and their total. Returns the former.
+pub fn write_euroc(
+    recording: &Recording,
+    span: Span,
+    folder: &Path,
+    mut progress: impl FnMut(u64, u64),
+) -> Result<u64> {
+    let mut writer = EurocWriter::create(folder)?;
+    let (mut feed, mut frames) = (Feed::new(recording, span)?, 0);
+    while let Some(Timed { stamp_ns, value }) = feed.next(0)? {
+        if let Event::Frames(shots) = value {
+            writer.add_frames(feed.images(stamp_ns, &shots).each_ref().map(Option::as_ref))?;
+            frames += 1;
+            progress(frames, feed.frame_count);
+        }
+    }
+    let span_ns = feed.span_ns.start().saturating_sub(IMU_TAIL_NS)
+        ..=feed.span_ns.end().saturating_add(IMU_TAIL_NS);
+    if let Some(imu) = &recording.contents.imu {
+        for pair in imu.pairs()? {
+            let Timed { stamp_ns, value: [rate, force] } = pair?;
+            if span_ns.contains(&stamp_ns) {
+                writer.add_sample(stamp_ns, rate.into(), force.into())?;
+            }
+        }
+    }
+    if let Ok(truth) = ground_truth(&recording.root) {
+        let poses = read_trajectory(&truth, &recording.warnings)?;
+        poses.iter().try_for_each(|pose| writer.add_truth(pose))?;
+    }
+    writer.finish(recording.calibration()).map(|()| frames)
 }

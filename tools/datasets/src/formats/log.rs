@@ -5,12 +5,12 @@ use std::path::Path;
 
 use otolith::Pose;
 
-use super::{Contents, Source};
-use crate::calibration::Sheet;
+use super::{Contents, Footage, Source};
+use crate::calibration::{Sheet, has_second_camera};
 use crate::error::{Error, InFile, Result, Warnings, quoted};
 use crate::feed::{Command, Event, Sensor};
 use crate::imu::Imu;
-use crate::pictures::{Pictures, Shot};
+use crate::pictures::{Pictures, Shot, Shots};
 use crate::ros::{Bag, ImageTopic, Item, Items, Message, messages};
 use crate::series::{Collector, Kind, SpoolWriter, Timed, Unit};
 use crate::text::{Document, Stamp};
@@ -20,13 +20,12 @@ use crate::trajectory::StampedPose;
 pub const HEAD: &str = "otolith";
 const DROPPED: &str = "otolith.dropped";
 const VERSION: &str = "1";
-const IMAGES: &str = "/camera/image";
+const IMAGES: [&str; 2] = ["/camera/image", "/second_camera/image"];
 
 type Values = BTreeMap<String, String>;
 
 /// Reads what follows the head.
 pub fn read(source: &Source, bag: Bag, head: &Values, mut items: Items) -> Result<Contents> {
-    source.one_camera()?;
     let (path, warnings) = (&source.root, source.warnings);
     let text = |key: &str| head.get(key).cloned().unwrap_or_default();
     if text("version") != VERSION {
@@ -36,80 +35,152 @@ pub fn read(source: &Source, bag: Bag, head: &Values, mut items: Items) -> Resul
         );
         return Err(Error::new(path, cause));
     }
-    let sheet = Sheet::parse(&Document::parse(path, text("calibration"))?, 0)?;
-
-    let (mut gyroscope, mut accelerometer) = (Collector::new(path), Collector::new(path));
-    let (mut frames, mut calls) = (Collector::new(path), SpoolWriter::new());
-    let (mut coming, mut dropped) = (Shot { index: Some(0), ..Shot::default() }, None);
-    for row in 1.. {
-        let message = match items.read()? {
-            Some(Item::Message(message)) => message,
-            Some(Item::Metadata { name, values }) => {
-                dropped = (name == DROPPED).then_some(values).or(dropped);
-                continue;
-            }
-            None => break,
-        };
-        let Some(event) =
-            event(&message, &mut coming).map_err(|cause| Error::at_row(path, row, cause))?
-        else {
-            continue;
-        };
-        let stamp = Stamp::whole(message.published_ns);
-        match &event {
-            Event::Sample(Sensor::Gyroscope, rate) => gyroscope.push_reading(row, stamp, *rate)?,
-            Event::Sample(Sensor::Accelerometer, force) => {
-                accelerometer.push_reading(row, stamp, *force)?
-            }
-            Event::Frame(shot) => frames.push(row, stamp, shot.clone())?,
-            Event::Command(_) => {}
-        }
-        calls.push(&Timed { stamp_ns: message.published_ns, value: event })?;
-    }
-    if let Some(dropped) = dropped {
-        let count =
-            |key: &str| dropped.get(key).and_then(|count| count.parse().ok()).unwrap_or(0u64);
-        let cause = format!(
-            "the recorder dropped {} frames and {} samples",
-            count("frames"),
-            count("samples")
-        );
-        warnings.push(Error::new(path, cause).and("a replay will differ from the live run"));
+    let calibration = Document::parse(path, text("calibration"))?;
+    let is_stereo = has_second_camera(&calibration.root());
+    if source.camera > usize::from(is_stereo) {
+        return Err(Error::new(path, format!("has no camera {}", source.camera)));
     }
 
-    let frames = frames.finish(&Kind::FRAMES, Unit::NANOSECONDS, warnings)?;
-    let imu = Imu::finish(gyroscope, accelerometer, Unit::NANOSECONDS, warnings)?;
-    let pictures = Pictures::Topic(ImageTopic { bag, name: IMAGES.into() });
+    let mut calls = Calls::new(source);
+    calls.read_all(&mut items)?;
+    let Calls { gyroscope, accelerometer, mut frames, all, .. } = calls;
+    frames.rotate_left(source.camera);
+    let footage = |source: &Source, frames: Collector<Shot>| {
+        Ok(Footage {
+            frames: frames.finish(&Kind::FRAMES, Unit::NANOSECONDS, warnings)?,
+            pictures: Pictures::Topic(ImageTopic {
+                bag: bag.clone(),
+                name: IMAGES[source.camera].into(),
+            }),
+            sheet: Sheet::parse(&calibration, source.camera)?,
+        })
+    };
+    let [first, second] = frames;
+    let camera = footage(source, first)?;
+    let second_camera = source.second_camera(is_stereo, |source| footage(source, second));
+    let imu = source.imu(!(gyroscope.is_empty() && accelerometer.is_empty()), || {
+        Imu::finish(gyroscope, accelerometer, Unit::NANOSECONDS, warnings)
+    })?;
     Ok(Contents {
-        calls: (text("order") == "as called").then_some(calls.finish()?),
+        calls: (text("order") == "as called").then_some(all.finish()?),
         device: Some(text("device")).filter(|device| !device.is_empty()),
-        ..Contents::new("Otolith log", frames, pictures, imu, sheet)
+        ..Contents::of_rig("Otolith log", camera, second_camera, imu)
     })
 }
 
-/// The call that a message stands for. `coming` gathers what is known of the next image.
-fn event(message: &Message, coming: &mut Shot) -> std::result::Result<Option<Event>, String> {
-    Ok(match message.topic.name.as_str() {
-        "/imu/gyroscope" => Some(Event::Sample(Sensor::Gyroscope, messages::vector(message)?)),
-        "/imu/accelerometer" => {
-            Some(Event::Sample(Sensor::Accelerometer, messages::vector(message)?))
+/// Puts the calls together again from their messages.
+struct Calls<'a> {
+    source: &'a Source<'a>,
+    gyroscope: Collector<[f64; 3]>,
+    accelerometer: Collector<[f64; 3]>,
+    frames: [Collector<Shot>; 2],
+    all: SpoolWriter<Timed<Event>>,
+    /// Each camera's images so far.
+    counts: [u64; 2],
+    /// What is known of the next frame.
+    coming: Shot,
+    /// The first camera's image, while the next message may be its other half.
+    open: Option<Timed<Shot>>,
+}
+
+impl<'a> Calls<'a> {
+    fn new(source: &'a Source<'a>) -> Self {
+        let path = &source.root;
+        Self {
+            source,
+            gyroscope: Collector::new(path),
+            accelerometer: Collector::new(path),
+            frames: [Collector::new(path), Collector::new(path)],
+            all: SpoolWriter::new(),
+            counts: [0; 2],
+            coming: Shot::default(),
+            open: None,
         }
-        "/camera/capture" => {
-            (coming.exposure_ns, coming.pinhole) = messages::capture(message)?;
-            None
+    }
+
+    fn read_all(&mut self, items: &mut Items) -> Result<()> {
+        let mut dropped = None;
+        for row in 1.. {
+            match items.read()? {
+                Some(Item::Message(message)) => self.add(row, &message)?,
+                Some(Item::Metadata { name, values }) if name == DROPPED => dropped = Some(values),
+                Some(Item::Metadata { .. }) => {}
+                None => break,
+            }
         }
-        "/tracking/command" => Some(Event::Command(match messages::text(message)?.as_str() {
-            "pause" => Command::Pause,
-            "resume" => Command::Resume,
-            "reset" => Command::Reset,
-            other => return Err(format!("the command {} is not known", quoted(other))),
-        })),
-        IMAGES => {
-            let next = Shot { index: coming.index.map(|index| index + 1), ..Shot::default() };
-            Some(Event::Frame(std::mem::replace(coming, next)))
+        if let Some(dropped) = dropped {
+            let count =
+                |key: &str| dropped.get(key).and_then(|count| count.parse().ok()).unwrap_or(0u64);
+            let (frames, samples) = (count("frames"), count("samples"));
+            let cause = format!("the recorder dropped {frames} frames and {samples} samples");
+            let fault = Error::new(&self.source.root, cause);
+            self.source.warnings.push(fault.and("a replay will differ from the live run"));
         }
-        _ => None,
-    })
+        self.close()
+    }
+
+    fn add(&mut self, row: u64, message: &Message) -> Result<()> {
+        let (topic, stamp_ns) = (message.topic.name.as_str(), message.published_ns);
+        let (stamp, path) = (Stamp::whole(stamp_ns), &self.source.root);
+        let fault = |cause: String| Error::at_row(path, row, cause);
+        if topic == IMAGES[1] {
+            let first = self.open.take().map(|first| first.value);
+            if let Some(first) = &first {
+                self.coming = Shot { pinhole: None, ..first.clone() };
+            }
+            let second = self.shot(1, row, stamp)?;
+            return self.push_frames(stamp_ns, [first, Some(second)]);
+        }
+        self.close()?;
+        let event = match topic {
+            "/imu/gyroscope" => {
+                let rate = messages::vector(message).map_err(fault)?;
+                self.gyroscope.push_reading(row, stamp, rate)?;
+                Event::Sample(Sensor::Gyroscope, rate)
+            }
+            "/imu/accelerometer" => {
+                let force = messages::vector(message).map_err(fault)?;
+                self.accelerometer.push_reading(row, stamp, force)?;
+                Event::Sample(Sensor::Accelerometer, force)
+            }
+            "/tracking/command" => Event::Command(command(message).map_err(fault)?),
+            other => {
+                if other == "/camera/capture" {
+                    self.coming = messages::capture(message).map_err(fault)?;
+                } else if other == IMAGES[0] {
+                    self.open = Some(Timed { stamp_ns, value: self.shot(0, row, stamp)? });
+                }
+                return Ok(());
+            }
+        };
+        self.all.push(&Timed { stamp_ns, value: event })
+    }
+
+    fn shot(&mut self, camera: usize, row: u64, stamp: Stamp) -> Result<Shot> {
+        let shot = Shot { index: Some(self.counts[camera]), ..std::mem::take(&mut self.coming) };
+        self.counts[camera] += 1;
+        self.frames[camera].push(row, stamp, shot.clone()).map(|()| shot)
+    }
+
+    fn close(&mut self) -> Result<()> {
+        let Some(Timed { stamp_ns, value }) = self.open.take() else { return Ok(()) };
+        self.push_frames(stamp_ns, [Some(value), None])
+    }
+
+    /// The camera that was chosen comes first.
+    fn push_frames(&mut self, stamp_ns: i64, mut shots: Shots) -> Result<()> {
+        shots.rotate_left(self.source.camera);
+        self.all.push(&Timed { stamp_ns, value: Event::Frames(shots) })
+    }
+}
+
+fn command(message: &Message) -> std::result::Result<Command, String> {
+    match messages::text(message)?.as_str() {
+        "pause" => Ok(Command::Pause),
+        "resume" => Ok(Command::Resume),
+        "reset" => Ok(Command::Reset),
+        other => Err(format!("the command {} is not known", quoted(other))),
+    }
 }
 
 /// The poses that the app had while it recorded.

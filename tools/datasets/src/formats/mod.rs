@@ -12,6 +12,7 @@ use std::path::{Path, PathBuf};
 
 pub use euroc::ground_truth;
 pub use log::live_poses;
+use otolith::Sensors;
 
 use crate::calibration::{Pinhole, Sheet};
 use crate::error::{Error, InFile, Result, Warnings};
@@ -26,16 +27,24 @@ use crate::text::{Layout, Row, Table};
 /// What a format found, in its own words but for the signs and the order of the axes.
 pub struct Contents {
     pub format: &'static str,
-    pub frames: Series<Shot>,
-    pub pictures: Pictures,
-    pub imu: Imu,
-    pub sheet: Sheet,
+    pub camera: Footage,
+    /// `None` if there is none, or none is wanted. Its fault need not end the recording.
+    pub second_camera: Option<Result<Footage>>,
+    pub imu: Option<Imu>,
     /// The calls that made one of our logs, in their order.
     pub calls: Option<Spool<Timed<Event>>>,
     pub device: Option<String>,
 }
 
+/// One camera's part of a recording.
+pub struct Footage {
+    pub frames: Series<Shot>,
+    pub pictures: Pictures,
+    pub sheet: Sheet,
+}
+
 impl Contents {
+    /// Of one camera and an IMU.
     fn new(
         format: &'static str,
         frames: Series<Shot>,
@@ -43,11 +52,21 @@ impl Contents {
         imu: Imu,
         sheet: Sheet,
     ) -> Self {
-        Self { format, frames, pictures, imu, sheet, calls: None, device: None }
+        Self::of_rig(format, Footage { frames, pictures, sheet }, None, Some(imu))
+    }
+
+    fn of_rig(
+        format: &'static str,
+        camera: Footage,
+        second_camera: Option<Result<Footage>>,
+        imu: Option<Imu>,
+    ) -> Self {
+        Self { format, camera, second_camera, imu, calls: None, device: None }
     }
 }
 
-/// A recording that is being read.
+/// A recording that is being read, for one of its cameras.
+#[derive(Clone)]
 pub struct Source<'a> {
     /// Its folder, or its one file.
     pub root: PathBuf,
@@ -61,6 +80,7 @@ pub struct Source<'a> {
     pub parts: Vec<PathBuf>,
 }
 
+#[derive(Clone)]
 enum Container {
     Bag(Bag),
     Folder(&'static Format),
@@ -112,7 +132,11 @@ const FOLDERS: [Format; 7] = [
         other_parts: &["ARposes.txt"],
         read: iphone::read_ios_logger,
     },
-    Format { marks: &["data.jsonl"], other_parts: &["calibration.json"], read: spectacular::read },
+    Format {
+        marks: &["data.jsonl"],
+        other_parts: &["calibration.json", "data2.mp4"],
+        read: spectacular::read,
+    },
 ];
 
 impl<'a> Source<'a> {
@@ -128,8 +152,7 @@ impl<'a> Source<'a> {
         parts.extend(options.calibration.iter().cloned());
         let only_second = !root.join("cam0").exists() && root.join("cam1").exists();
         let camera = options.camera.unwrap_or(only_second.into());
-        let mut sheets = options.calibration.iter().map(|file| Sheet::read(file, camera));
-        let given = sheets.try_fold(Sheet::default(), |earlier, later| Ok(later?.over(earlier)))?;
+        let given = Sheet::read_all(&options.calibration, camera)?;
         Ok(Self { root, camera, options, given, warnings: &options.warnings, container, parts })
     }
 
@@ -138,6 +161,26 @@ impl<'a> Source<'a> {
             Container::Bag(bag) => topics::read(self, bag.clone()),
             Container::Folder(format) => (format.read)(self),
         }
+    }
+
+    /// Reads the second camera if it is `there` and wanted, with the user's calibration laid over its own.
+    fn second_camera(
+        &self,
+        there: bool,
+        read: impl FnOnce(&Source) -> Result<Footage>,
+    ) -> Option<Result<Footage>> {
+        let alone = self.options.camera.is_some() || self.options.sensors == Some(Sensors::MonoImu);
+        (there && !alone && self.camera == 0).then(|| {
+            let given = Sheet::read_all_second(&self.options.calibration)?;
+            let second = Self { camera: 1, given, ..self.clone() };
+            let footage = read(&second)?;
+            Ok(Footage { sheet: second.given.over(footage.sheet), ..footage })
+        })
+    }
+
+    /// Reads the IMU if it is `there` and wanted.
+    fn imu(&self, there: bool, read: impl FnOnce() -> Result<Imu>) -> Result<Option<Imu>> {
+        (there && self.options.sensors != Some(Sensors::Stereo)).then(read).transpose()
     }
 
     /// The recording's own calibration file. One that the user's make needless may be missing or broken.

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use super::{Contents, Source};
+use super::{Contents, Footage, Source};
 use crate::calibration::{Sheet, spectacular_camera};
 use crate::error::{Error, Result, quoted};
 use crate::imu::Imu;
@@ -35,14 +35,19 @@ struct Sensor {
     values: Vec<Option<f64>>,
 }
 
+struct Camera {
+    index: usize,
+    frames: Collector<Shot>,
+    /// What the first frame tells of it.
+    sheet: Option<Sheet>,
+}
+
 struct Reading<'a> {
     path: &'a Path,
-    camera: u64,
     gyroscope: Collector<[f64; 3]>,
     accelerometer: Collector<[f64; 3]>,
-    frames: Collector<Shot>,
-    /// What the first frame tells of its camera.
-    sheet: Option<Sheet>,
+    /// The chosen camera, and the one after it.
+    cameras: [Camera; 2],
     /// The first reading of a sensor that may be a misspelt one.
     unknown: Option<Error>,
 }
@@ -51,11 +56,13 @@ pub fn read(source: &Source) -> Result<Contents> {
     let (path, warnings) = (&source.root.join("data.jsonl"), source.warnings);
     let mut reading = Reading {
         path,
-        camera: source.camera as u64,
         gyroscope: Collector::new(path),
         accelerometer: Collector::new(path),
-        frames: Collector::new(path),
-        sheet: None,
+        cameras: [source.camera, source.camera.saturating_add(1)].map(|index| Camera {
+            index,
+            frames: Collector::new(path),
+            sheet: None,
+        }),
         unknown: None,
     };
     let blank = |text: &str| text.trim().is_empty();
@@ -86,21 +93,38 @@ pub fn read(source: &Source) -> Result<Contents> {
         warnings.push(unknown.and("its readings were left out"));
     }
 
-    let calibration = source.root.join("calibration.json");
-    let sheet = if calibration.exists() {
-        source.sheet(&calibration)?
-    } else {
-        reading.sheet.unwrap_or_default()
-    };
-    let video = if source.camera == 0 {
-        "data.mp4".into()
-    } else {
-        format!("data{}.mp4", source.camera + 1)
-    };
-    let pictures = Pictures::Video(find_video(&source.root, &video)?);
-    let frames = reading.frames.finish(&Kind::FRAMES, Unit::SECONDS, warnings)?;
-    let imu = Imu::finish(reading.gyroscope, reading.accelerometer, Unit::SECONDS, warnings)?;
-    Ok(Contents::new("Spectacular AI", frames, pictures, imu, sheet))
+    let Reading { gyroscope, accelerometer, cameras: [first, second], .. } = reading;
+    let camera = first.footage(source)?;
+    let second_camera = source.second_camera(!second.frames.is_empty(), |source| {
+        let footage = second.footage(source)?;
+        // A folder's only video stands for any name.
+        if footage.pictures.path() == camera.pictures.path() {
+            return Err(Error::new(&source.root.join("data2.mp4"), "is missing"));
+        }
+        Ok(footage)
+    });
+    let imu = source.imu(!(gyroscope.is_empty() && accelerometer.is_empty()), || {
+        Imu::finish(gyroscope, accelerometer, Unit::SECONDS, warnings)
+    })?;
+    Ok(Contents::of_rig("Spectacular AI", camera, second_camera, imu))
+}
+
+impl Camera {
+    fn footage(self, source: &Source) -> Result<Footage> {
+        let calibration = source.root.join("calibration.json");
+        let sheet = if calibration.exists() {
+            source.sheet(&calibration)?
+        } else {
+            self.sheet.unwrap_or_default()
+        };
+        let video = match self.index {
+            0 => "data.mp4".into(),
+            index => format!("data{}.mp4", index.saturating_add(1)),
+        };
+        let pictures = Pictures::Video(find_video(&source.root, &video)?);
+        let frames = self.frames.finish(&Kind::FRAMES, Unit::SECONDS, source.warnings)?;
+        Ok(Footage { frames, pictures, sheet })
+    }
 }
 
 impl Reading<'_> {
@@ -128,17 +152,16 @@ impl Reading<'_> {
             let values = <[_; 3]>::try_from(values).map_err(|_| fault("needs three values"))?;
             readings.push_reading(row, stamp()?, values.map(|value| value.unwrap_or(f64::NAN)))?;
         }
-        let ours = |frame: &Value| frame["cameraInd"].as_f64().unwrap_or(0.0) == self.camera as f64;
-        if let Some(frame) = entry.frames.into_iter().find(ours) {
-            let sheet = spectacular_camera(&Document::of(self.path, frame).root())
+        for camera in &mut self.cameras {
+            let ours =
+                |frame: &&Value| frame["cameraInd"].as_f64().unwrap_or(0.0) == camera.index as f64;
+            let Some(frame) = entry.frames.iter().find(ours) else { continue };
+            let sheet = spectacular_camera(&Document::of(self.path, frame.clone()).root())
                 .map_err(|error| error.in_row(row))?;
             let index = entry.number.map(|number| number as u64);
-            self.frames.push(
-                row,
-                stamp()?,
-                Shot { index, pinhole: sheet.pinhole, ..Shot::default() },
-            )?;
-            self.sheet.get_or_insert(sheet);
+            let shot = Shot { index, pinhole: sheet.pinhole, ..Shot::default() };
+            camera.frames.push(row, stamp()?, shot)?;
+            camera.sheet.get_or_insert(sheet);
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use super::{Contents, Source, log};
+use super::{Contents, Footage, Source, log};
 use crate::calibration::Sheet;
 use crate::error::{Error, InFile, Result};
 use crate::imu::{Imu, Vectors};
@@ -42,19 +42,36 @@ pub fn read(source: &Source, bag: Bag) -> Result<Contents> {
         }
     }
 
-    let (name, frames) = choose_camera(source, topics.images)?;
-    let frames = frames.finish(&Kind::FRAMES, Unit::NANOSECONDS, source.warnings)?;
-    let [rates, forces] = topics.sensors;
-    let both = rates
-        .iter()
-        .find(|(name, rate)| rate.alive && forces.get(*name).is_some_and(|force| force.alive));
-    let both = both.map(|(name, _)| name.clone());
-    let imu = Imu {
-        gyroscope: choose_sensor(source, rates, both.as_ref(), "angular rates")?,
-        accelerometer: choose_sensor(source, forces, both.as_ref(), "accelerations")?,
+    let Topics { mut images, sensors, camera_infos } = topics;
+    let names: Vec<String> = images.keys().cloned().collect();
+    let mut footage = |source: &Source| {
+        let name = choose_camera(source, &names)?;
+        let taken = || Error::new(&source.root, format!("has {name} for both cameras"));
+        let (_, frames) = images.remove(&name).ok_or_else(taken)?;
+        Ok(Footage {
+            frames: frames.finish(&Kind::FRAMES, Unit::NANOSECONDS, source.warnings)?,
+            sheet: camera_info(source, &camera_infos, &name)?,
+            pictures: Pictures::Topic(ImageTopic { bag: bag.clone(), name }),
+        })
     };
-    let sheet = camera_info(source, &topics.camera_infos, &name)?;
-    Ok(Contents::new("ROS bag", frames, Pictures::Topic(ImageTopic { bag, name }), imu, sheet))
+    let camera = footage(source)?;
+    let has_imu = source.options.imu_topic.is_some() || sensors.iter().any(|all| !all.is_empty());
+    let imu = source.imu(has_imu, || choose_imu(source, sensors))?;
+
+    // Two topics are taken for a rig only if the calibration says so, or nothing else will do.
+    let given = Sheet::read_all_second(&source.options.calibration);
+    let is_rig = given.map_or(true, |second| second.is_placed())
+        || source.options.sensors.is_some()
+        || imu.is_none();
+    let second_camera = source.second_camera(is_rig && names.len() > 1, footage);
+    let is_named = source.options.camera.is_some() || named_camera(source, &names).is_some();
+    if names.len() > 1 && !is_named {
+        let (all, count) = (names.join(", "), 1 + usize::from(second_camera.is_some()));
+        let choice = format!("using {}", names[..count].join(" and "));
+        let doubt = Error::new(&source.root, format!("has the cameras {all}")).and(choice);
+        source.warnings.push(doubt.and("--camera, or topics in the calibration, choose others"));
+    }
+    Ok(Contents::of_rig("ROS bag", camera, second_camera, imu))
 }
 
 impl Topics {
@@ -96,39 +113,35 @@ impl Topics {
     }
 }
 
-fn listed<T>(topics: &BTreeMap<String, T>) -> String {
-    let names: Vec<&str> = topics.keys().map(String::as_str).collect();
+fn listed<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
+    let names: Vec<&str> = names.into_iter().map(String::as_str).collect();
     if names.is_empty() { "none".into() } else { names.join(", ") }
 }
 
+fn named_camera(source: &Source, names: &[String]) -> Option<String> {
+    let name = source.given.image_topic.as_ref()?;
+    [name.clone(), format!("{name}/compressed")].into_iter().find(|name| names.contains(name))
+}
+
 /// The topic that the calibration names, or else the one at the camera's place in the alphabet.
-fn choose_camera(
-    source: &Source,
-    mut topics: BTreeMap<String, (u64, Collector<Shot>)>,
-) -> Result<(String, Collector<Shot>)> {
-    let (all, several) = (listed(&topics), topics.len() > 1);
-    let hinted = source
-        .given
-        .image_topic
+fn choose_camera(source: &Source, names: &[String]) -> Result<String> {
+    named_camera(source, names).or_else(|| names.get(source.camera).cloned()).ok_or_else(|| {
+        let (camera, all) = (source.camera, listed(names));
+        let cause =
+            format!("has no camera {camera}; its Image and CompressedImage topics are: {all}");
+        Error::new(&source.root, cause)
+    })
+}
+
+fn choose_imu(source: &Source, [rates, forces]: [BTreeMap<String, Readings>; 2]) -> Result<Imu> {
+    let both = rates
         .iter()
-        .flat_map(|name| [name.clone(), format!("{name}/compressed")]);
-    let hinted = hinted.into_iter().find(|name| topics.contains_key(name));
-    let guessed = hinted.is_none() && source.options.camera.is_none();
-    let name = hinted.or_else(|| topics.keys().nth(source.camera).cloned());
-    let Some((name, (_, frames))) = name.and_then(|name| topics.remove_entry(&name)) else {
-        let cause = format!(
-            "has no camera {}; its Image and CompressedImage topics are: {all}",
-            source.camera
-        );
-        return Err(Error::new(&source.root, cause));
-    };
-    if several && guessed {
-        let choice = format!("using {name}; --camera chooses another");
-        source
-            .warnings
-            .push(Error::new(&source.root, format!("has the cameras {all}")).and(choice));
-    }
-    Ok((name, frames))
+        .find(|(name, rate)| rate.alive && forces.get(*name).is_some_and(|force| force.alive));
+    let both = both.map(|(name, _)| name.clone());
+    Ok(Imu {
+        gyroscope: choose_sensor(source, rates, both.as_ref(), "angular rates")?,
+        accelerometer: choose_sensor(source, forces, both.as_ref(), "accelerations")?,
+    })
 }
 
 /// The topic that the user or the calibration names, or one with both sensors, or the first.
@@ -141,7 +154,7 @@ fn choose_sensor(
     if topics.values().any(|readings| readings.alive) {
         topics.retain(|_, readings| readings.alive);
     }
-    let all = listed(&topics);
+    let all = listed(topics.keys());
     let hinted = source.given.imu_topic.as_ref().filter(|name| topics.contains_key(*name));
     let named = source.options.imu_topic.as_ref().or(hinted);
     let name = named.or(both).or(topics.keys().next()).cloned().unwrap_or_default();

@@ -27,8 +27,12 @@ pub struct Shot {
     /// Its place in the video or the topic, counted from 0, where the format numbers frames.
     pub index: Option<u64>,
     pub exposure_ns: Option<i64>,
+    pub readout_ns: Option<i64>,
     pub pinhole: Option<Pinhole>,
 }
+
+/// Each camera's frame of one instant. At least one is there.
+pub type Shots = [Option<Shot>; 2];
 
 #[derive(Clone)]
 pub enum Pictures {
@@ -85,7 +89,7 @@ impl Pictures {
     }
 }
 
-/// A recording's images. Passes over one that cannot be read, with a warning.
+/// A camera's images. Passes over one that cannot be read, with a warning.
 pub struct Images {
     reader: Box<dyn PictureReader>,
     path: PathBuf,
@@ -116,11 +120,7 @@ impl Images {
             Err(fault) => fault,
         };
         self.unreadable += 1;
-        let first = self.first_fault.get_or_insert_with(|| fault.clone());
-        if self.unreadable >= MAX_UNREADABLE && 2 * self.unreadable > self.tried {
-            let count = format!("{} of {} images could not be read", self.unreadable, self.tried);
-            return Err(first.clone().and(count));
-        }
+        self.first_fault.get_or_insert_with(|| fault.clone());
         match self.unreadable {
             ..MAX_UNREADABLE => self.warnings.push(fault.and("the frame was skipped")),
             MAX_UNREADABLE => {
@@ -129,6 +129,13 @@ impl Images {
             _ => {}
         }
         Ok(None)
+    }
+
+    /// Why this camera is not worth reading on, if it is not.
+    fn failure(&self) -> Option<Error> {
+        let is_hopeless = self.unreadable >= MAX_UNREADABLE && 2 * self.unreadable > self.tried;
+        let count = format!("{} of {} images could not be read", self.unreadable, self.tried);
+        self.first_fault.clone().filter(|_| is_hopeless).map(|first| first.and(count))
     }
 
     fn check_size(&self, shot: &Shot, image: GrayImage) -> Picture {
@@ -146,6 +153,25 @@ impl Images {
             }
             _ => Ok(image),
         }
+    }
+}
+
+/// The images of the cameras in use. Gives up only when every camera has failed.
+pub struct RigImages(pub Vec<Images>);
+
+impl RigImages {
+    pub fn read(&mut self, shots: &Shots) -> Result<[Option<GrayImage>; 2]> {
+        let mut pictures = [None, None];
+        for ((picture, shot), images) in pictures.iter_mut().zip(shots).zip(&mut self.0) {
+            *picture = shot.as_ref().map(|shot| images.read(shot)).transpose()?.flatten();
+        }
+        if pictures.iter().all(Option::is_none)
+            && self.0.iter().all(|images| images.failure().is_some())
+            && let Some(failure) = self.0.iter().find_map(Images::failure)
+        {
+            return Err(failure);
+        }
+        Ok(pictures)
     }
 }
 

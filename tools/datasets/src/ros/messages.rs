@@ -5,9 +5,9 @@ use otolith::Pose;
 
 use super::wire::{Parsed, Wire};
 use super::{Message, Topic};
-use crate::calibration::{Pinhole, Sheet, lens};
+use crate::calibration::{Sheet, lens};
 use crate::error::quoted;
-use crate::pictures::Decoder;
+use crate::pictures::{Decoder, Shot};
 
 pub const IMU: &str = "sensor_msgs/Imu";
 pub const CAMERA_INFO: &str = "sensor_msgs/CameraInfo";
@@ -47,10 +47,15 @@ pub fn pose(message: &Message) -> Parsed<Pose> {
 }
 
 /// The exposure time and the intrinsics that our logs keep beside an image.
-pub fn capture(message: &Message) -> Parsed<(Option<i64>, Option<Pinhole>)> {
+pub fn capture(message: &Message) -> Parsed<Shot> {
     let (_, mut wire) = Wire::stamped(message)?;
-    let exposure_ns = wire.sequence(i64::from_le_bytes)?.pop();
-    Ok((exposure_ns, wire.sequence(f64::from_le_bytes)?.try_into().ok()))
+    Ok(Shot {
+        exposure_ns: wire.sequence(i64::from_le_bytes)?.pop(),
+        pinhole: wire.sequence(f64::from_le_bytes)?.try_into().ok(),
+        // Early logs end before this field.
+        readout_ns: wire.sequence(i64::from_le_bytes).unwrap_or_default().pop(),
+        ..Shot::default()
+    })
 }
 
 /// The camera of the raw images, or that of the `rectified` ones.

@@ -111,6 +111,10 @@ impl<T: Stored> Collector<T> {
         self.rows.push(&(row, stamp.billionths, value))
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.finest.is_none() && self.impossible.count == 0
+    }
+
     pub fn skip_impossible(&mut self, row: u64) {
         self.impossible.add(row);
     }

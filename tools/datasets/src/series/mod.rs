@@ -31,7 +31,8 @@ pub struct Series<T> {
 }
 
 impl<T: Stored> Series<T> {
-    fn of(path: &Path, items: impl Iterator<Item = Result<Timed<T>>>) -> Result<Self> {
+    /// From items in the order of time.
+    pub fn of(path: &Path, items: impl Iterator<Item = Result<Timed<T>>>) -> Result<Self> {
         let (mut writer, mut span_ns) = (SpoolWriter::new(), None);
         for item in items {
             let item = item?;

@@ -21,7 +21,7 @@ pub const KALIBR: &str = "cam0:
   timeshift_cam_imu: -0.004
 ";
 
-const VINS_CAMERA: &str = "%YAML:1.0
+pub const VINS_CAMERA: &str = "%YAML:1.0
 ---
 model_type: PINHOLE
 image_width: 80
@@ -60,7 +60,7 @@ rolling_shutter: 1
 rolling_shutter_tr: 0.033
 ";
 
-const VINS_FUSION: &str = "%YAML:1.0
+pub const VINS_FUSION: &str = "%YAML:1.0
 cam0_calib: \"lens.yaml\"
 estimate_extrinsic: 1
 body_T_cam0: !!opencv-matrix

@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use image::{GrayImage, Luma};
-use otolith::Calibration;
+use otolith::{Calibration, Sensors};
 use otolith_datasets::{OpenOptions, Recording, Span, write_euroc};
 use proptest::test_runner::{Config, RngSeed};
 use tempfile::TempDir;
@@ -138,7 +138,9 @@ impl Folder {
 /// All that a reader found.
 pub struct Reading {
     pub calibration: Calibration,
+    pub sensors: Sensors,
     pub frames: Vec<(i64, GrayImage)>,
+    pub second_frames: Vec<(i64, GrayImage)>,
     pub samples: Vec<(i64, Vec<f64>)>,
     /// Each frame's fx, fy, cx, cy and exposure time.
     pub captures: Vec<(i64, Vec<f64>)>,
@@ -161,12 +163,16 @@ pub fn read(path: &Path, options: OpenOptions) -> Result<Reading, String> {
         };
         fs::read_to_string(out.path(name)).unwrap_or_default().lines().skip(1).map(parse).collect()
     };
-    let picture = |stamp_ns| {
-        image::open(out.path(&format!("mav0/cam0/data/{stamp_ns}.png"))).unwrap().into_luma8()
+    let frames = |camera: &str| {
+        let picture = |ns| image::open(out.path(&format!("mav0/{camera}/data/{ns}.png"))).unwrap();
+        let rows = table(&format!("mav0/{camera}/data.csv"));
+        rows.into_iter().map(|(ns, _)| (ns, picture(ns).into_luma8())).collect()
     };
     Ok(Reading {
         calibration: recording.calibration().clone(),
-        frames: table("mav0/cam0/data.csv").into_iter().map(|(ns, _)| (ns, picture(ns))).collect(),
+        sensors: recording.sensors(),
+        frames: frames("cam0"),
+        second_frames: frames("cam1"),
         samples: table("mav0/imu0/data.csv"),
         captures: table("mav0/cam0/capture.csv"),
         warnings: options.warnings.take().iter().map(|warning| format!("{warning}\n")).collect(),
@@ -231,6 +237,15 @@ impl Reading {
     pub fn has_intrinsics(&self, expected: [f64; 4]) -> &Self {
         let k = self.calibration.camera.intrinsics.unwrap();
         assert_close(&[k.fx, k.fy, k.cx, k.cy], &expected);
+        self
+    }
+
+    /// Has another such camera 10 cm to the right of the first.
+    #[track_caller]
+    pub fn has_second_camera(&self) -> &Self {
+        let second = self.calibration.second_camera.as_ref().expect(&self.warnings);
+        assert_close(&second.imu_from_camera.translation, &[0.02, 0.15, 0.01]);
+        assert_close(&[second.intrinsics.unwrap().fy], &[62.0]);
         self
     }
 

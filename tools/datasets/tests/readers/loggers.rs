@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::process::Command;
 
-use otolith::Calibration;
+use otolith::{Calibration, Sensors};
 
 use crate::fixture::*;
 
@@ -230,6 +230,16 @@ fn spectacular_ai() {
         .write("data.jsonl", spectacular_lines())
         .write("calibration.json", format!("{{\"cameras\": [{{{camera}}}]}}"));
     folder.read().is_whole().is_calibrated().is_silent();
+
+    let second = camera.replace("-0.05", "-0.15");
+    folder
+        .write("calibration.json", format!("{{\"cameras\": [{{{camera}}}, {{{second}}}]}}"))
+        .edit("data.jsonl", |text| text.replace(":0}]", ":0},{\"cameraInd\":1}]"));
+    assert_eq!(folder.read().warns(&["data2.mp4: is missing"]).sensors, Sensors::MonoImu);
+    std::fs::copy(folder.path("data.mkv"), folder.path("data2.mkv")).unwrap();
+    let stereo = folder.read();
+    assert_eq!(stereo.is_whole().is_silent().has_second_camera().second_frames, stereo.frames);
+    folder.write("data.jsonl", spectacular_lines());
 
     folder.edit("data.jsonl", |text| {
         text.replacen("gyroscope", " Gyroscope", 1).replacen("imuT", "t", 1)

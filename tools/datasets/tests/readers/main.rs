@@ -8,4 +8,5 @@ mod fuzz;
 mod loggers;
 mod logs;
 mod simulated;
+mod stereo;
 mod tables;

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use otolith::{Calibration, CameraImage, Config, Frame, Recorder, RecorderConfig, Session};
 use otolith_datasets::{OpenOptions, Recording, Replay, Span, Warnings, inspect, read_trajectory};
+use otolith_evaluation::declared_calibration;
 use otolith_simulator::{Appearance, Event, Motion, Rig, Scene, Simulation};
 
 use crate::fixture::*;
@@ -16,12 +17,23 @@ fn walk(seconds: f64, width: u32) -> Simulation {
 
 #[test]
 fn a_lossless_log_replays_to_the_bits_of_the_live_run() {
-    let (folder, calibration) = (Folder::new(), Calibration::phone(320, 240));
+    assert_replays(&walk(3.5, 320), Calibration::phone(320, 240));
+}
+
+#[test]
+fn so_does_a_stereo_log_in_which_each_camera_drops_out() {
+    let rig = Rig::phone().resized(320).stereo().calibrated();
+    let (calibration, scene) = (declared_calibration(&rig), Scene::room(Appearance::default()));
+    assert_replays(&Simulation::new(rig, Motion::walk(1.5, 1), scene, 1), calibration);
+}
+
+fn assert_replays(simulation: &Simulation, calibration: Calibration) {
+    let (folder, is_stereo) = (Folder::new(), calibration.second_camera.is_some());
     let path = folder.path("log.mcap");
     let recorder = Recorder::create(&path, RecorderConfig::new(calibration.clone())).unwrap();
     let (mut session, mut live) =
         (Session::new(Config::new(calibration)).unwrap(), Vec::<Frame>::new());
-    for event in walk(3.5, 320).events() {
+    for event in simulation.events() {
         match event {
             Event::Gyroscope(sample) => {
                 recorder.push_gyroscope(sample.timestamp_ns, sample.value.into());
@@ -32,10 +44,21 @@ fn a_lossless_log_replays_to_the_bits_of_the_live_run() {
                 session.push_accelerometer(sample.timestamp_ns, sample.value.into()).unwrap();
             }
             Event::Frame(frame) => {
-                let luma = frame.render(0);
-                let image = CameraImage::new(frame.timestamp_ns, &luma, 320, 240, 320);
-                recorder.push_frame(&image);
-                live.push(session.push_frame(&image).unwrap().clone());
+                let running = match frame.index {
+                    20..25 if is_stereo => [true, false],
+                    25..30 if is_stereo => [false, true],
+                    _ => [true, is_stereo],
+                };
+                let planes = [0, 1].map(|camera| running[camera].then(|| frame.render(camera)));
+                let images = planes.each_ref().map(|luma| {
+                    let mut image =
+                        CameraImage::new(frame.timestamp_ns, luma.as_ref()?, 320, 240, 320);
+                    image.readout_ns = (frame.index == 0).then_some(20_000_000);
+                    Some(image)
+                });
+                let images = images.each_ref().map(Option::as_ref);
+                recorder.push_frames(images);
+                live.push(session.push_frames(images).unwrap().clone());
                 recorder.push_pose(&live[live.len() - 1]);
                 match live.len() {
                     3 => (recorder.push_pause(), session.pause()),
@@ -53,7 +76,7 @@ fn a_lossless_log_replays_to_the_bits_of_the_live_run() {
     recorder.finish().unwrap();
 
     let recording = Recording::open(&path, &OpenOptions::default()).unwrap();
-    let mut session = Session::new(Config::new(recording.calibration().clone())).unwrap();
+    let mut session = Session::new(recording.config()).unwrap();
     let mut replay = Replay::new(&recording, Span::default()).unwrap();
     let replayed: Vec<_> =
         std::iter::from_fn(|| replay.step(&mut session).unwrap().map(|step| step.frame)).collect();
