@@ -101,6 +101,7 @@ impl PlaneFinder {
         self.release_strays();
         self.claim_free_points();
         self.refit();
+        surface::mark_raised(&mut self.surfaces);
         self.cut_at_holes();
         self.merge();
     }

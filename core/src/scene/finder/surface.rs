@@ -14,10 +14,14 @@ const REFINEMENTS: usize = 2;
 /// are one surface, seen before and after some drift.
 const MIN_MERGE_COSINE: f64 = 0.995;
 const MAX_STEP_M: (f64, f64) = (0.03, 0.07);
-/// The gap between them may be this share of the larger's length, up to a limit. A floor goes on
-/// across a bare patch; a table does not go on to the next one.
+/// Floors and walls go on across bare patches, so the gap between two parts may be this share of
+/// the larger's length, up to a limit.
 const MAX_GAP_SHARE: f64 = 0.3;
 const MAX_GAP_M: f64 = 1.5;
+/// What is this far above the floor is furniture, which is often of one height with the next piece.
+/// It crosses no wider gap than this.
+const RAISED_M: f64 = 0.25;
+const RAISED_GAP_M: f64 = 0.3;
 /// The ids of so many merged planes are remembered.
 const MAX_SUBSUMED: usize = 64;
 
@@ -30,12 +34,14 @@ pub struct Surface {
     pub subsumed: Vec<u64>,
     /// Its points are in the frame of the camera's piece of the map.
     pub is_located: bool,
+    /// It is the top of a piece of furniture.
+    pub is_raised: bool,
 }
 
 impl Surface {
     pub fn new(id: u64, sheet: Sheet, members: &[&Sample]) -> Self {
         let outline = Polygon::around(members.iter().map(|sample| sheet.flatten(&sample.position)));
-        Self { id, sheet, outline, subsumed: Vec::new(), is_located: true }
+        Self { id, sheet, outline, subsumed: Vec::new(), is_located: true, is_raised: false }
     }
 
     /// Follows its points, wherever the map has carried them.
@@ -62,7 +68,7 @@ impl Surface {
     pub fn reaches(&self, around: &Neighbourhood, index: usize, holes: &Holes) -> bool {
         let sample = &around.samples[index];
         self.sheet.judge(sample) == Verdict::On
-            && self.distance(&sample.position) < REACH_M
+            && self.distance(&sample.position) < self.bridged_m(REACH_M)
             && around.lies_flat(index, &self.sheet)
             && around.adjoins(index, &self.sheet)
             && holes.allow(&self.outline.with([self.sheet.flatten(&sample.position)]))
@@ -78,6 +84,11 @@ impl Surface {
             && Holes::to_other_planes(&self.sheet, samples).allow(&union())
     }
 
+    /// As much of a gap as it may cross.
+    fn bridged_m(&self, gap_m: f64) -> f64 {
+        if self.is_raised { gap_m.min(RAISED_GAP_M) } else { gap_m }
+    }
+
     fn corners(&self) -> impl Iterator<Item = Vec3> {
         self.outline.corners.iter().map(|corner| self.sheet.lift(corner))
     }
@@ -86,7 +97,7 @@ impl Surface {
         let step_m = other.sheet.height(&self.sheet.origin).abs();
         let is_near = || {
             let length_m = other.outline.rectangle(Vec2::x()).size.max();
-            let max_gap_m = (MAX_GAP_SHARE * length_m).min(MAX_GAP_M);
+            let max_gap_m = self.bridged_m((MAX_GAP_SHARE * length_m).min(MAX_GAP_M));
             self.corners().any(|corner| other.distance(&corner) < max_gap_m)
         };
         (step_m < MAX_STEP_M.1 && other.distance(&self.sheet.origin) < 0.0)
@@ -96,5 +107,16 @@ impl Surface {
     pub fn subsume(&mut self, other: Self) {
         self.subsumed.extend(other.subsumed.into_iter().chain([other.id]));
         self.subsumed.drain(..self.subsumed.len().saturating_sub(MAX_SUBSUMED));
+    }
+}
+
+/// Tells furniture from the floor, which is the lowest surface that faces up.
+pub fn mark_raised(surfaces: &mut [Surface]) {
+    let top_m = |surface: &Surface| {
+        (surface.is_located && surface.sheet.normal.z > 0.0).then_some(surface.sheet.origin.z)
+    };
+    let floor_m = surfaces.iter().filter_map(top_m).fold(f64::INFINITY, f64::min);
+    for surface in surfaces {
+        surface.is_raised = top_m(surface).is_some_and(|top_m| top_m > floor_m + RAISED_M);
     }
 }

@@ -185,3 +185,24 @@ fn two_tables_of_one_height_stay_two_where_the_floor_shows_between_them() {
         assert!(tables.iter().all(|table| table.distance(&Vec3::new(0.0, 1.4, 0.7)) > -0.05));
     }
 }
+
+#[test]
+fn a_floor_goes_on_across_a_bare_gap_and_tables_do_not() {
+    let mut room = Room::any(6);
+    for _ in 0..4 {
+        room.patch(30, [-2.5, 0.2, 0.0], [-0.25, 0.9, 0.0]).patch(
+            30,
+            [0.25, 0.2, 0.0],
+            [2.5, 0.9, 0.0],
+        );
+        room.patch(30, [-2.5, 2.0, 0.7], [-0.25, 2.7, 0.7]).patch(
+            30,
+            [0.25, 2.0, 0.7],
+            [2.5, 2.7, 0.7],
+        );
+        room.look();
+    }
+    let count =
+        |height_m| room.finder.surfaces().iter().filter(|s| is_at(s, Vec3::z(), height_m)).count();
+    assert_eq!((count(0.0), count(0.7)), (1, 2));
+}
