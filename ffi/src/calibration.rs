@@ -9,6 +9,8 @@ use crate::{mirror, unsigned};
 pub struct Calibration {
     pub camera: CameraCalibration,
     pub imu: ImuNoise,
+    #[serde(default = "typical_response")]
+    pub imu_response: ImuResponse,
     /// The other camera of a stereo rig: triggered with the first, with frames of the same size.
     #[uniffi(default = None)]
     pub second_camera: Option<CameraCalibration>,
@@ -87,6 +89,23 @@ pub struct ImuNoise {
     pub accelerometer_random_walk: f64,
 }
 
+/// What the IMU reads for each unit of the truth: 3 by 3 matrices, row by row. A sigma of zero
+/// locks its group.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, uniffi::Record)]
+pub struct ImuResponse {
+    pub gyroscope: Vec<f64>,
+    pub accelerometer: Vec<f64>,
+    /// In rad/s for each m/s².
+    pub g_sensitivity: Vec<f64>,
+    pub scale_sigma: f64,
+    pub misalignment_sigma: f64,
+    pub g_sensitivity_sigma: f64,
+}
+
+fn typical_response() -> ImuResponse {
+    otolith::ImuResponse::TYPICAL.into()
+}
+
 /// A phone's rear camera that delivers frames of this size, and nothing more known.
 #[uniffi::export]
 pub fn phone_calibration(width: i32, height: i32) -> Calibration {
@@ -117,6 +136,37 @@ mirror!(ImuNoise, otolith::ImuNoise = Self::PHONE, {
     gyroscope_noise_density, gyroscope_random_walk,
     accelerometer_noise_density, accelerometer_random_walk
 });
+
+impl From<otolith::ImuResponse> for ImuResponse {
+    fn from(response: otolith::ImuResponse) -> Self {
+        Self {
+            gyroscope: response.gyroscope.concat(),
+            accelerometer: response.accelerometer.concat(),
+            g_sensitivity: response.g_sensitivity.concat(),
+            scale_sigma: response.scale_sigma,
+            misalignment_sigma: response.misalignment_sigma,
+            g_sensitivity_sigma: response.g_sensitivity_sigma,
+        }
+    }
+}
+
+impl From<ImuResponse> for otolith::ImuResponse {
+    fn from(ours: ImuResponse) -> Self {
+        // A list of any other length becomes a matrix that the library refuses by name.
+        let matrix = |entries: &[f64]| match entries.as_chunks() {
+            (&[x, y, z], []) => [x, y, z],
+            _ => [[f64::NAN; 3]; 3],
+        };
+        let mut response = Self::TYPICAL;
+        response.gyroscope = matrix(&ours.gyroscope);
+        response.accelerometer = matrix(&ours.accelerometer);
+        response.g_sensitivity = matrix(&ours.g_sensitivity);
+        response.scale_sigma = ours.scale_sigma;
+        response.misalignment_sigma = ours.misalignment_sigma;
+        response.g_sensitivity_sigma = ours.g_sensitivity_sigma;
+        response
+    }
+}
 
 impl From<otolith::Pose> for RigidTransform {
     fn from(pose: otolith::Pose) -> Self {
@@ -188,6 +238,7 @@ impl From<otolith::Calibration> for Calibration {
         Self {
             camera: calibration.camera.into(),
             imu: calibration.imu.into(),
+            imu_response: calibration.imu_response.into(),
             second_camera: calibration.second_camera.map(Into::into),
         }
     }
@@ -198,6 +249,7 @@ impl From<Calibration> for otolith::Calibration {
         let mut calibration = Self::phone(0, 0);
         calibration.camera = ours.camera.into();
         calibration.imu = ours.imu.into();
+        calibration.imu_response = ours.imu_response.into();
         calibration.second_camera = ours.second_camera.map(Into::into);
         calibration
     }

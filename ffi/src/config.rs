@@ -1,6 +1,6 @@
 //! What a tracker is built from.
 
-use otolith::{Mode, PlaneDetection, Sensors};
+use otolith::{LandmarkForm, Mode, PlaneDetection, Sensors};
 
 use crate::calibration::Calibration;
 use crate::unsigned;
@@ -12,6 +12,7 @@ pub struct Config {
     pub calibration: Calibration,
     pub mode: Mode,
     pub sensors: Sensors,
+    pub estimator: EstimatorKind,
     /// Keep a map, close loops and relocalise. Without it, there is odometry alone.
     pub loops: bool,
     pub planes: PlaneDetection,
@@ -45,6 +46,27 @@ pub enum Mode {
     Live,
 }
 
+/// How poses are estimated.
+#[derive(Clone, Copy, Debug, PartialEq, uniffi::Enum)]
+pub enum EstimatorKind {
+    /// A sliding-window optimiser: the most accurate.
+    Window,
+    /// A Kalman filter that keeps long tracks in its state: cheaper, and able to calibrate the IMU.
+    Filter { landmarks: LandmarkForm },
+    /// That filter with no landmarks in its state.
+    Structureless,
+}
+
+/// How the filter holds a landmark in its state. The first is the usual choice.
+#[uniffi::remote(Enum)]
+#[non_exhaustive]
+pub enum LandmarkForm {
+    AnchoredInverseDepth,
+    AnchoredPosition,
+    GlobalInverseDepth,
+    GlobalPosition,
+}
+
 /// Which sensors are used. When one falls silent, tracking goes on with the rest.
 #[uniffi::remote(Enum)]
 #[non_exhaustive]
@@ -72,6 +94,11 @@ pub fn default_config(calibration: Calibration, mode: Mode) -> Config {
         calibration,
         mode,
         sensors: defaults.sensors,
+        estimator: match defaults.estimator {
+            otolith::EstimatorKind::Filter(landmarks) => EstimatorKind::Filter { landmarks },
+            otolith::EstimatorKind::Structureless => EstimatorKind::Structureless,
+            _ => EstimatorKind::Window,
+        },
         loops: defaults.loops,
         planes: defaults.planes,
         max_features: defaults.max_features as i32,
@@ -91,6 +118,11 @@ impl From<Config> for otolith::Config {
         let mut config = Self::new(ours.calibration.into());
         config.mode = ours.mode;
         config.sensors = ours.sensors;
+        config.estimator = match ours.estimator {
+            EstimatorKind::Window => otolith::EstimatorKind::Window,
+            EstimatorKind::Filter { landmarks } => otolith::EstimatorKind::Filter(landmarks),
+            EstimatorKind::Structureless => otolith::EstimatorKind::Structureless,
+        };
         config.loops = ours.loops;
         config.planes = ours.planes;
         config.max_features = count(ours.max_features);
@@ -116,6 +148,7 @@ mod tests {
         for lens in [ours.camera.lens, Lens::Equidistant { k1: 0.1, k2: 0.2, k3: 0.3, k4: 0.4 }] {
             ours.second_camera = Some(ours.camera.clone());
             ours.camera.lens = lens;
+            ours.imu_response.gyroscope[1] += 0.01;
             let theirs = otolith::Calibration::from(ours.clone());
             assert_eq!(Calibration::from(theirs.clone()), ours);
             let config = otolith::Config::from(default_config(ours.clone(), Mode::Replay));

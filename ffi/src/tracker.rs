@@ -30,9 +30,7 @@ pub struct State {
 
 impl State {
     fn push_frames(&mut self, images: [Option<&CameraImage>; 2]) -> Result<(), otolith::Error> {
-        if let (Some(recorder), Some(image)) = (&self.recorder, images[0]) {
-            recorder.push_frame(image);
-        }
+        self.recorder.iter().for_each(|log| log.push_frames(images));
         let frame = self.session.push_frames(images)?;
         if self.recorded_pose_ns.replace(frame.timestamp_ns) != Some(frame.timestamp_ns) {
             self.recorder.iter().for_each(|log| log.push_pose(frame));
@@ -146,7 +144,6 @@ impl Tracker {
     }
 
     /// Adds both frames of a stereo rig, which share their layout. One that is missing is empty.
-    /// A log keeps the first alone.
     pub fn push_stereo_frames(&self, first: &[u8], second: &[u8], info: FrameInfo) -> Result<()> {
         let images = [first, second].map(|luma| (!luma.is_empty()).then(|| info.describe(luma)));
         self.attempt(|state| state.push_frames(images.each_ref().map(Option::as_ref)))
