@@ -16,6 +16,8 @@ mod mapping_api;
 mod optics;
 mod pose;
 mod sensor_gate;
+#[cfg(test)]
+mod short_run;
 mod sight;
 mod snapshot;
 mod stages;

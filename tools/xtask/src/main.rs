@@ -3,6 +3,7 @@
 mod bench;
 mod endurance;
 mod markdown;
+mod mobile;
 mod monte_carlo;
 mod phones;
 mod sequence;
@@ -26,6 +27,8 @@ enum Command {
     MonteCarlo(monte_carlo::Arguments),
     /// Train the vocabulary of place recognition on a folder of photos.
     TrainVocabulary(vocabulary::Arguments),
+    #[command(flatten)]
+    Mobile(mobile::Command),
 }
 
 fn main() -> ExitCode {
@@ -35,6 +38,7 @@ fn main() -> ExitCode {
         Command::Endurance(arguments) => endurance::run(&arguments),
         Command::MonteCarlo(arguments) => monte_carlo::run(&arguments),
         Command::TrainVocabulary(arguments) => vocabulary::run(&arguments),
+        Command::Mobile(command) => mobile::run(&command),
     };
     result
         .inspect_err(|error| eprintln!("error: {error:#}"))
