@@ -7,8 +7,10 @@ mod estimator;
 mod eval;
 mod input;
 mod inspect;
+mod outputs;
 mod run;
 mod show;
+mod simulate;
 mod stats;
 
 use std::io;
@@ -28,6 +30,8 @@ enum Command {
     Inspect(inspect::Arguments),
     /// Write a recording as a EuRoC folder or as an Otolith log.
     Convert(convert::Arguments),
+    /// Write a synthetic recording with its ground truth.
+    Simulate(simulate::Arguments),
     /// Compare a trajectory with the truth.
     Eval(eval::Arguments),
     /// Track a simulated walk with an uncalibrated phone, and write a page that plays it.
@@ -40,6 +44,7 @@ fn main() -> ExitCode {
         Command::Calibrate(arguments) => calibrate::run(&arguments),
         Command::Inspect(arguments) => inspect::run(&arguments),
         Command::Convert(arguments) => convert::run(&arguments),
+        Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Eval(arguments) => eval::run(&arguments),
         Command::Demo(arguments) => demo::run(&arguments),
     };

@@ -1,8 +1,9 @@
-//! `otolith run`, `inspect` and `convert`, as a user runs them.
+//! `otolith run`, `inspect`, `convert` and `simulate`, as a user runs them.
 
 use std::fs;
 use std::process::Command;
 
+use serde_json::Value;
 use tempfile::TempDir;
 
 /// A folder with a small recording in `walk`.
@@ -35,7 +36,7 @@ fn a_run_writes_its_figures_and_a_calibration_for_the_next() {
         "run walk --from 0.04 --out walk/a.tum --stats s.json --save-calibration c.yaml",
     );
     assert!(summary.unwrap().contains("of 3 frames"));
-    let stats: serde_json::Value =
+    let stats: Value =
         serde_json::from_slice(&fs::read(folder.path().join("s.json")).unwrap()).unwrap();
     assert_eq!(stats["frames"], 3);
     assert!(stats["cpu_ms_per_frame"]["p99"].as_f64() > Some(0.0));
@@ -59,6 +60,11 @@ fn a_failure_names_its_cause_and_changes_no_file() {
         ("run old.tum", "not a recording"),
         ("run walk --from 9 --out old.tum --stats new.json", "no frames between"),
         ("run walk --camera 1", "cam1"),
+        ("run walk --sensors stereo", "no second camera"),
+        ("simulate walk --seconds 1", "not an empty folder"),
+        ("simulate new --size 64", "--size"),
+        ("simulate new --calibration old.tum", "no calibration"),
+        ("simulate new --trajectory old.tum", "old.tum"),
         ("run walk --out walk/../walk/mav0/imu0/data.csv", "part of the input"),
         ("run log.mcap --stats ./log.mcap", "part of the input"),
         ("run walk --out new --stats new", "two outputs"),
@@ -106,4 +112,81 @@ fn a_run_writes_its_scene_and_a_page_in_which_the_recording_s_name_is_text() {
     assert!(page.contains("\\u003cimg>") && !page.contains("<img>"));
     let refusal = otolith(&folder, "run <img> --report scene.json").unwrap_err();
     assert!(refusal.contains("scene.json: cannot be made a folder"), "{refusal}");
+}
+
+/// Tracks with these arguments, holds the poses against `truth`, and returns the `--stats`.
+#[track_caller]
+fn assert_tracks(folder: &TempDir, arguments: &str, truth: &str, max_ate_m: f64) -> Value {
+    let run = format!("run {arguments} --no-loops --out a.tum --stats s.json");
+    let printed = otolith(folder, &run).unwrap();
+    assert!(!printed.contains("warning"), "{printed}");
+    let figures = otolith(folder, &format!("eval a.tum {truth} --json")).unwrap();
+    let figures: Value = serde_json::from_str(&figures).unwrap();
+    assert!(figures["ate_m"].as_f64().unwrap() < max_ate_m, "{arguments}: {figures}");
+    let stats: Value =
+        serde_json::from_slice(&fs::read(folder.path().join("s.json")).unwrap()).unwrap();
+    let count = |key: &str| stats[key].as_u64().unwrap();
+    assert!(count("resets") == 0 && 2 * count("tracked_frames") > count("frames"), "{stats}");
+    stats
+}
+
+#[test]
+fn a_simulated_phone_tracks() {
+    let folder = tempfile::tempdir().unwrap();
+    let written = otolith(
+        &folder,
+        "simulate out --rig random-phone --seed 1 --size 320 --seconds 5 --frame-rate 20",
+    );
+    assert!(written.unwrap().starts_with("Wrote 9"));
+    assert_eq!(assert_tracks(&folder, "out", "out", 0.03)["sensors"], "mono-imu");
+}
+
+#[test]
+fn any_trajectory_is_simulated_in_its_own_frame_for_a_calibration_files_rig() {
+    let folder = tempfile::tempdir().unwrap();
+    let row = |index: u32| {
+        let t = f64::from(index) / 20.0;
+        let (x, y, z) = (5e5 + 0.4 * t, 0.3 * (3.0 * t).sin(), 40.0 + 0.2 * (4.0 * t).cos());
+        let (sine, cosine) = (0.1 * t).sin_cos();
+        format!("{:.2} {x} {y} {z} 0 0 {sine} {cosine}\n", 1.4e9 + t)
+    };
+    let camera = |name: &str, x: f64| {
+        format!(
+            "{name}:\n  intrinsics: [150, 150, 160, 120]\n  resolution: [320, 240]\n  \
+             distortion_model: equidistant\n  distortion_coeffs: [0.01, 0, 0, 0]\n  \
+             T_cam_imu: [0,-1,0,{x}, 0,0,-1,0, 1,0,0,0, 0,0,0,1]\n"
+        )
+    };
+    fs::write(folder.path().join("path.tum"), (0..100).map(row).collect::<String>()).unwrap();
+    fs::write(folder.path().join("rig.yaml"), camera("cam0", 0.1) + &camera("cam1", -0.1)).unwrap();
+    otolith(&folder, "simulate out --trajectory path.tum --calibration rig.yaml --seconds 2")
+        .unwrap();
+
+    assert_eq!(assert_tracks(&folder, "out", "path.tum", 0.02)["sensors"], "stereo-imu");
+    let truth =
+        fs::read_to_string(folder.path().join("out/mav0/state_groundtruth_estimate0/data.csv"));
+    assert!(truth.unwrap().lines().nth(201).unwrap().starts_with("1400000001000000000,500000."));
+}
+
+#[test]
+fn a_stereo_recording_tracks_through_the_loss_of_any_sensor() {
+    let folder = tempfile::tempdir().unwrap();
+    otolith(&folder, "simulate out --rig stereo --size 240 --seconds 14 --frame-rate 15").unwrap();
+    for sensors in ["stereo-imu", "stereo"] {
+        let stats = assert_tracks(&folder, &format!("out --to 2 --sensors {sensors}"), "out", 0.03);
+        assert_eq!(stats["sensors"], sensors);
+        assert!(stats["second_camera"]["intrinsics"].is_array());
+    }
+    for (sensor, rate_hz, outage_s) in
+        [("cam0", 15, 2..12), ("imu0", 200, 2..12), ("imu0", 200, 2..99)]
+    {
+        let path = folder.path().join(format!("out/mav0/{sensor}/data.csv"));
+        let whole = fs::read_to_string(&path).unwrap();
+        let kept =
+            whole.lines().enumerate().filter(|(row, _)| !outage_s.contains(&(row / rate_hz)));
+        fs::write(&path, kept.map(|(_, row)| format!("{row}\n")).collect::<String>()).unwrap();
+        let stats = assert_tracks(&folder, "out", "out", 0.1);
+        assert_eq!(stats["frames"], 209, "{sensor}");
+        fs::write(&path, whole).unwrap();
+    }
 }

@@ -79,7 +79,8 @@ fn sensors_that_the_recording_lacks_are_refused() {
 
 #[test]
 fn a_second_camera_that_is_of_no_use_is_left_out_unless_it_was_asked_for() {
-    let faults: [(&str, fn(&Folder)); 4] = [
+    type Damage = fn(&Folder);
+    let faults: [(&str, Damage); 4] = [
         ("triggered together", |folder| list_second(folder, 10_000_000, |_| true)),
         ("pose against the first", |folder| {
             folder.edit("cam1/sensor.yaml", |text| text.replace("T_BS", "other"));

@@ -1,0 +1,117 @@
+//! The arguments that choose a simulation's path, and the room round it.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use otolith::Pose;
+use otolith_datasets::{Warnings, read_trajectory};
+use otolith_simulator::{Appearance, DVec3, Motion, Rig, Scene, Transform, timestamp_ns};
+
+use super::rig::transform;
+use crate::input::print_warnings;
+
+/// Once round the room.
+const USUAL_SECONDS: u32 = 21;
+const MAX_SECONDS: u32 = 3600;
+/// From a trajectory to the walls, and to the floor and the ceiling, as in a living room.
+const CLEARANCE_M: DVec3 = DVec3::new(2.0, 2.0, 1.3);
+/// The textures of a larger room would be too coarse to track.
+const MAX_EXTENT_M: f64 = 1000.0;
+
+#[derive(clap::Args)]
+pub struct PathChoice {
+    /// A built-in path through a room.
+    #[arg(long, value_enum, default_value = "walk")]
+    motion: BuiltIn,
+    /// Follow these poses of the IMU, z up: a TUM file, a EuRoC table or a recording's folder.
+    #[arg(long, value_name = "FILE", conflicts_with = "motion")]
+    trajectory: Option<PathBuf>,
+    /// How long to record [default: 21, or the whole trajectory].
+    #[arg(long, value_name = "S", value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_SECONDS)))]
+    seconds: Option<u32>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum BuiltIn {
+    /// A hand-held scan, then a stroll round the room.
+    Walk,
+    /// Circles the room, rising and falling.
+    Wave,
+    /// Winds round a torus, which reveals every calibration parameter.
+    Torus,
+}
+
+/// What carries the simulator's clock and world to those of the user's trajectory.
+#[derive(Default)]
+pub struct Origin {
+    shift_ns: i64,
+    position: DVec3,
+}
+
+impl Origin {
+    pub fn stamp_ns(&self, simulated_ns: i64) -> i64 {
+        simulated_ns + self.shift_ns
+    }
+
+    pub fn pose(&self, Transform { rotation, translation }: Transform) -> Pose {
+        Pose { rotation: rotation.into(), translation: (translation + self.position).into() }
+    }
+}
+
+impl PathChoice {
+    pub fn build(&self, rig: &Rig, seed: u64) -> Result<(Motion, Scene, Origin)> {
+        let appearance = Appearance { seed, ..Appearance::default() };
+        if let Some(file) = &self.trajectory {
+            let (poses, origin) = self.read(file)?;
+            let motion = Motion::through(&poses).with_context(|| file.display().to_string())?;
+            let room =
+                room_round(&poses, rig, appearance).with_context(|| file.display().to_string())?;
+            return Ok((motion, room, origin));
+        }
+        let duration_s = self.seconds.unwrap_or(USUAL_SECONDS).into();
+        let motion = match self.motion {
+            BuiltIn::Walk => Motion::walk(duration_s, seed),
+            BuiltIn::Wave => Motion::wave(duration_s),
+            BuiltIn::Torus => Motion::torus(duration_s),
+        };
+        Ok((motion, Scene::room(appearance), Origin::default()))
+    }
+
+    /// Timed poses that count from the first one's time and position.
+    fn read(&self, file: &Path) -> Result<(Vec<(f64, Transform)>, Origin)> {
+        let warnings = Warnings::default();
+        let rows = read_trajectory(file, &warnings)?;
+        print_warnings(&warnings);
+        let first = rows.first().with_context(|| format!("{}: has no poses", file.display()))?;
+        let position = DVec3::from(first.pose.translation);
+        let start_from_world = Transform { translation: -position, ..Transform::IDENTITY };
+        let timed = rows.iter().map(|row| {
+            let time_s = (row.timestamp_ns - first.timestamp_ns) as f64 / 1e9;
+            (time_s, start_from_world * transform(&row.pose))
+        });
+        let end_s = self.seconds.map_or(f64::INFINITY, f64::from);
+        let poses: Vec<_> = timed.take_while(|(time_s, _)| *time_s <= end_s).collect();
+        let duration_s = poses.last().map_or(0.0, |(time_s, _)| *time_s);
+        ensure!(
+            (0.5..=MAX_SECONDS.into()).contains(&duration_s),
+            "{}: lasts {duration_s:.2} s; 0.5 to {MAX_SECONDS} s can be simulated, and --seconds takes a part",
+            file.display()
+        );
+        Ok((poses, Origin { shift_ns: first.timestamp_ns - timestamp_ns(0.0), position }))
+    }
+}
+
+fn room_round(poses: &[(f64, Transform)], rig: &Rig, appearance: Appearance) -> Result<Scene> {
+    let positions = poses.iter().flat_map(|&(_, world_from_imu)| {
+        rig.cameras.iter().map(move |camera| world_from_imu * camera.imu_from_camera.translation)
+    });
+    let (min, max) = positions.fold((DVec3::MAX, DVec3::MIN), |(min, max), position| {
+        (min.min(position), max.max(position))
+    });
+    let extent_m = (max - min).max_element();
+    ensure!(
+        extent_m <= MAX_EXTENT_M,
+        "spans {extent_m:.0} m, beyond the limit of {MAX_EXTENT_M} m; is its unit metres?"
+    );
+    Ok(Scene::empty((min - CLEARANCE_M).into(), (max + CLEARANCE_M).into(), appearance))
+}
