@@ -12,6 +12,8 @@ use super::{bindings, files, scratch, snippets, toolchain, walk};
 
 /// These programs end before the JVM's optimising compiler could pay for itself.
 const BRISK_JVM: [&str; 3] = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Xmx2g"];
+/// Android 10's resources: this aapt2 cannot read Android 15's.
+const FRAMEWORK: &str = "/usr/share/android-framework-res/framework-res.apk";
 const TESTS: &str = "android/jvm-tests";
 
 pub fn test(sh: &Shell) -> Result<()> {
@@ -110,8 +112,9 @@ impl<'a> Kotlin<'a> {
         self.write_manifest("sample-apps/android", "org.otolith.sample", &apk)?;
         let _inside = sh.push_dir(apk);
 
-        let (jna, android) = (tools.join("jna.aar"), tools.join("android-all.jar"));
+        let jna = tools.join("jna.aar");
         cmd!(sh, "unzip -q {jna} classes.jar").run()?;
+        cmd!(sh, "unzip -q classes.jar -d jna").run()?;
         cmd!(sh, "unzip -qj {jna} jni/arm64-v8a/libjnidispatch.so -d .").run()?;
         let libraries = sh.create_dir("lib/arm64-v8a")?;
         sh.copy_file("libjnidispatch.so", &libraries)?;
@@ -119,7 +122,7 @@ impl<'a> Kotlin<'a> {
         self.dex()?;
 
         let aapt2 = tools.join("aapt2");
-        cmd!(sh, "{aapt2} link -I {android} --manifest AndroidManifest.xml -o unsigned.apk")
+        cmd!(sh, "{aapt2} link -I {FRAMEWORK} --manifest AndroidManifest.xml -o unsigned.apk")
             .args(["--min-sdk-version", ANDROID_API, "--target-sdk-version", "35"])
             .run()?;
         cmd!(sh, "zip -qr1 unsigned.apk classes.dex lib").run()?;
@@ -136,12 +139,16 @@ impl<'a> Kotlin<'a> {
     /// This D8 has a line to say on the Kotlin metadata of every class, so only failures are shown.
     fn dex(&self) -> Result<()> {
         let Self { sh, tools, out } = self;
+        // It also crashes on an optional attribute as Java 21 writes it, and skips unknown ones.
+        let jna = &files(sh, "jna", "class")?;
+        cmd!(sh, "sed -i s/MethodParameters/IgnoredAttribute/ {jna...}").quiet().run()?;
         let d8 = self
             .java()
             .arg("-cp")
             .arg(tools.join("bundletool.jar"))
             .args(["com.android.tools.r8.D8", "--min-api", ANDROID_API, "--output", "."])
-            .args(["classes.jar", "../classes.jar"])
+            .args(jna)
+            .arg("../classes.jar")
             .arg(tools.join("kotlinc/lib/kotlin-stdlib.jar"))
             .args(files(sh, out.join("users/org/otolith/sample"), "class")?)
             .ignore_status()
