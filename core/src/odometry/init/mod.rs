@@ -23,6 +23,8 @@ use super::Rig;
 use crate::geometry::{Quat, rigid};
 use crate::inertial::{Bias, ImuHistory, ImuNoise, NavState};
 use crate::vision::Feature;
+#[cfg(test)]
+pub use recording::Recording;
 pub use time_offset::OffsetSearch;
 
 /// Three positions fit any scale, with some velocity and gravity.

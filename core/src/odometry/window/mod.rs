@@ -9,6 +9,8 @@ mod rejection;
 mod schur;
 mod slide;
 mod solve;
+#[cfg(test)]
+mod tests;
 mod uncertainty;
 
 pub use keyframe::Keyframe;
