@@ -12,7 +12,8 @@ fn config() -> Config {
 
 #[test]
 fn a_bad_setting_is_named() {
-    let edits: [(&str, fn(&mut Config)); 7] = [
+    type Edit = fn(&mut Config);
+    let edits: [(&str, Edit); 7] = [
         ("frame size", |config| config.calibration.camera.width = 0),
         ("frame size", |config| config.calibration = Calibration::phone(9000, 9000)),
         ("rotation", |config| config.calibration.camera.imu_from_camera.rotation = [0.0; 4]),
@@ -86,7 +87,7 @@ fn no_mix_of_faults_panics_or_gives_a_pose_that_is_not_finite() {
             match fault {
                 Fault::Stamp(ns) => later[0].stamp_ns = later[0].stamp_ns.saturating_add(ns),
                 Fault::ShiftAllLater(ns) => later.iter_mut().for_each(|input| input.stamp_ns = input.stamp_ns.saturating_add(ns)),
-                Fault::Value(value) if at % 2 == 0 => later[0].data = Data::Gyroscope(value.into()),
+                Fault::Value(value) if at.is_multiple_of(2) => later[0].data = Data::Gyroscope(value.into()),
                 Fault::Value(value) => later[0].data = Data::Accelerometer(value.into()),
                 Fault::Lose(count) => drop(inputs.drain(at..inputs.len().min(at + count))),
                 Fault::Scramble => later.iter_mut().take(60).for_each(|input| {

@@ -27,6 +27,12 @@ pub struct Stamp {
     pub sigma_s: f64,
 }
 
+impl Stamp {
+    pub fn exact(ns: i64) -> Self {
+        Self { ns, sigma_s: EXACT_SIGMA_S }
+    }
+}
+
 #[derive(Default)]
 pub struct FrameClock {
     /// The last frame's raw and steadied stamps.
@@ -52,7 +58,7 @@ impl FrameClock {
             let jitter_s = self.jitter_s();
             let sigma_s = self.fit(interval_s, jitter_s.unwrap_or(UNKNOWN_SIGMA_S));
             match jitter_s {
-                Some(0.0) => stamp.sigma_s = EXACT_SIGMA_S,
+                Some(0.0) => stamp = Stamp::exact(raw_ns),
                 Some(_) => stamp = Stamp { ns: raw_ns + nanoseconds(self.correction_s), sigma_s },
                 None => {}
             }

@@ -73,7 +73,9 @@ impl FrameGate {
         }
         (self.last_ns, self.stale_frames) = (Some(raw_ns), 0);
 
-        let mut stamp = self.clock.steady(raw_ns);
+        // With no IMU to match, a stamp is only the name of its frame.
+        let mut stamp =
+            if imu.is_some() { self.clock.steady(raw_ns) } else { Stamp::exact(raw_ns) };
         stamp.ns +=
             image.exposure_ns.filter(|ns| (0..MAX_EXPOSURE_NS).contains(ns)).unwrap_or(0) / 2;
         Ok(Verdict::Track(stamp))

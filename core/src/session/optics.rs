@@ -68,10 +68,15 @@ impl Optics {
 
     /// Where the estimator starts.
     pub fn knowledge(&self, config: &Config) -> Knowledge {
-        let (rig, sigmas) = self.rig(&config.calibration.camera);
+        let (rig, mut sigmas) = self.rig(&config.calibration.camera);
         let second =
             config.calibration.second_camera.as_ref().filter(|_| config.sensors.cameras() == 2);
-        let (response, response_sigmas) = config.calibration.imu_response.to_parameters();
+        let (response, mut response_sigmas) = config.calibration.imu_response.to_parameters();
+        if !config.sensors.has_imu() {
+            // Timing and mounting are measured against the IMU.
+            sigmas[..8].fill(0.0);
+            response_sigmas.fill(0.0);
+        }
         Knowledge {
             second: second.map(|camera| self.rig(camera)),
             response,

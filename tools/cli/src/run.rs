@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use otolith::{PlaneDetection, Session};
+use otolith::{PlaneDetection, Session, WindowSize};
 use otolith_datasets::{Recording, Replay};
 
 use crate::estimator::EstimatorChoice;
@@ -25,6 +25,9 @@ pub struct Arguments {
     load_map: Option<PathBuf>,
     #[command(flatten)]
     estimator: EstimatorChoice,
+    /// The window's keyframes, the mature ones among them, and its fixed basis [default: 14,11,0].
+    #[arg(long, value_name = "N,M,F", value_parser = parse_window)]
+    window: Option<WindowSize>,
     /// Odometry only: no map, loop closure or relocalisation, and planes only if they are shown.
     #[arg(long)]
     no_loops: bool,
@@ -54,6 +57,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
 fn start(arguments: &Arguments, recording: &Recording) -> Result<Session> {
     let mut config = recording.config();
     config.estimator = arguments.estimator.kind();
+    config.window = arguments.window.unwrap_or_default();
     config.loops = !arguments.no_loops;
     if arguments.no_loops && !arguments.outputs.shows_planes() {
         config.planes = PlaneDetection::Off;
@@ -65,4 +69,11 @@ fn start(arguments: &Arguments, recording: &Recording) -> Result<Session> {
         session.load_map(path).with_context(|| path.display().to_string())?;
     }
     Ok(session)
+}
+
+fn parse_window(text: &str) -> Result<WindowSize> {
+    let counts: Vec<usize> = text.split(',').map(str::parse).collect::<Result<_, _>>()?;
+    let [keyframes, mature, fixed_basis] =
+        counts.try_into().ok().context("three counts are needed")?;
+    Ok(WindowSize { keyframes, mature, fixed_basis })
 }

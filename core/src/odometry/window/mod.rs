@@ -153,9 +153,12 @@ impl Window {
     }
 
     /// Fixes the world's origin and heading by the newest keyframe, the first to be reported.
-    fn fix_world(&mut self) {
+    /// With no IMU to feel gravity, it fixes the tilt too.
+    fn fix_world(&mut self, imu: &ImuHistory) {
         let newest = self.keyframes.len() - 1;
-        for variable in self.layout.pose(newest) + 2..self.layout.lag(newest) {
+        for variable in
+            self.layout.pose(newest) + if imu.is_guess() { 0 } else { 2 }..self.layout.lag(newest)
+        {
             self.prior.form.add_belief(variable, 0.0, GAUGE_SIGMA);
         }
     }

@@ -19,7 +19,7 @@ const SEED_ITERATIONS: usize = 4;
 impl Window {
     /// Solves from a rough seed, and returns the median error in pixels.
     pub fn converge(&mut self, imu: &ImuHistory) -> Result<f64, Singular> {
-        self.fix_world();
+        self.fix_world(imu);
         self.triangulate(|_| true);
         let mut error_px = self.fit_pixel_noise();
         for _ in 0..SEED_ROUNDS {

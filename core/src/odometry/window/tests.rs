@@ -37,7 +37,7 @@ fn walk(
         if index == 0 {
             window.restart(&truth, &knowledge);
             window.add_keyframe(truth, &tracks, &imu);
-            window.fix_world();
+            window.fix_world(&imu);
             continue;
         }
         slide(&mut window);
