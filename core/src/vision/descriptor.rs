@@ -3,18 +3,22 @@
 //! The spiral grows sparser and smoother outwards, so a change of scale of a fifth flips few bits.
 //! The caller lays it on the image, and so takes out rotation, lens distortion and any known scale.
 
+use fearless_simd::{dispatch, f32x8, prelude::*};
 use glam::Mat2;
 use nalgebra::Matrix2;
 
 use super::Point;
-use super::plane::Luma;
+use super::plane::{LANES, Luma, Plane};
 use super::pyramid::{Pyramid, scale, to_level};
+use super::sampling::{gather, neighbours, start_of};
 use crate::geometry::Vec2;
 
 /// Each of the first 64 samples is compared with those this much further along the spiral.
 /// Fibonacci numbers lead to neighbours on it, from a quarter turn away to the next one outwards.
 const PARTNERS: [usize; 4] = [2, 3, 5, 8];
 const SAMPLES: usize = 64 + PARTNERS[3];
+/// A vector that starts at any sample fits.
+const PADDED: usize = SAMPLES + LANES;
 const GOLDEN_ANGLE_RAD: f32 = 2.399_963;
 /// The radius of sample `n` in the pattern's units is this polynomial in `n`: from 2 to 24.
 const RADIUS: [f32; 3] = [1.8, 0.13, 0.0026];
@@ -63,24 +67,27 @@ pub struct Placement {
 /// Describes points of one image at a time.
 pub struct Describer {
     pyramid: Pyramid,
-    /// Each sample's place, and the radius that decides its level.
-    pattern: [(Point, f32); SAMPLES],
+    /// Each sample's place, by axis.
+    places: [[f32; PADDED]; 2],
+    /// The radius that decides each sample's level.
+    radii: [f32; SAMPLES],
 }
 
 struct Samples {
-    values: [f32; SAMPLES],
-    /// Per full-size pixel.
-    slopes: [Point; SAMPLES],
+    values: [f32; PADDED],
+    /// By axis, per full-size pixel.
+    slopes: [[f32; PADDED]; 2],
 }
 
 impl Describer {
     pub fn new(width: usize, height: usize) -> Self {
-        let sample = |index: usize| {
-            let n = index as f32;
-            let radius = RADIUS[0] + n * (RADIUS[1] + n * RADIUS[2]);
-            (Point::from_angle(n * GOLDEN_ANGLE_RAD) * radius, radius.max(CORE_RADIUS))
-        };
-        Self { pyramid: Pyramid::new(width, height), pattern: std::array::from_fn(sample) }
+        let radius = |n: f32| RADIUS[0] + n * (RADIUS[1] + n * RADIUS[2]);
+        let place = |n: f32| Point::from_angle(n * GOLDEN_ANGLE_RAD) * radius(n);
+        Self {
+            pyramid: Pyramid::new(width, height),
+            places: [0, 1].map(|axis| std::array::from_fn(|n| place(n as f32)[axis])),
+            radii: std::array::from_fn(|n| radius(n as f32).max(CORE_RADIUS)),
+        }
     }
 
     /// `image` must have the size that this was built for.
@@ -116,19 +123,24 @@ impl Describer {
 
     fn sample(&self, centre: Point, axes: Mat2) -> Samples {
         let zoom = axes.determinant().abs().sqrt();
-        let mut samples = Samples { values: [0.0; SAMPLES], slopes: [Point::ZERO; SAMPLES] };
+        let mut samples = Samples { values: [0.0; PADDED], slopes: [[0.0; PADDED]; 2] };
         let mut first = 0;
         for (level, plane) in self.pyramid.levels.iter().enumerate() {
             let limit = LEVEL_RADII.get(level).map_or(f32::INFINITY, |radius| radius / zoom);
-            let end = first + self.pattern[first..].partition_point(|(_, radius)| *radius < limit);
-            let (image, shrink) = (plane.starting_at(0, 0), 1.0 / scale(level));
+            let end = first + self.radii[first..].partition_point(|&radius| radius < limit);
+            let shrink = 1.0 / scale(level);
             let (centre, axes) = (to_level(centre, level), axes * shrink);
-            let last = Point::new(plane.width as f32, plane.height as f32) - 1.0;
-            for index in first..end {
-                let point = (centre + axes * self.pattern[index].0).max(Point::ZERO).min(last);
-                let (value, slope) = interpolate(image, plane.stride, point);
-                (samples.values[index], samples.slopes[index]) = (value, slope * shrink);
-            }
+            // The last vector runs into the next level's samples, which then replace it.
+            dispatch!(plane.simd, simd => for start in (first..end).step_by(LANES) {
+                let u = f32x8::from_slice(simd, &self.places[0][start..][..LANES]);
+                let v = f32x8::from_slice(simd, &self.places[1][start..][..LANES]);
+                let x = u * axes.x_axis.x + v * axes.y_axis.x + centre.x;
+                let y = u * axes.x_axis.y + v * axes.y_axis.y + centre.y;
+                let [value, across, down] = interpolate(simd, plane, x, y);
+                value.store_slice(&mut samples.values[start..][..LANES]);
+                (across * shrink).store_slice(&mut samples.slopes[0][start..][..LANES]);
+                (down * shrink).store_slice(&mut samples.slopes[1][start..][..LANES]);
+            });
             first = end;
         }
         samples
@@ -156,6 +168,7 @@ impl Samples {
 
     /// A Gauss-Newton step on the margins by which the comparisons that differ have failed.
     fn step_to_flip(&self, seen: &Descriptor, wanted: &Descriptor) -> Point {
+        let slope_at = |n: usize| Point::new(self.slopes[0][n], self.slopes[1][n]);
         let (mut curvature, mut gradient) = (Mat2::IDENTITY * 0.1, Point::ZERO);
         for (word, partner) in PARTNERS.into_iter().enumerate() {
             let mut wrong = seen.0[word] ^ wanted.0[word];
@@ -163,7 +176,7 @@ impl Samples {
                 let n = wrong.trailing_zeros() as usize;
                 wrong &= wrong - 1;
                 let margin = self.values[n] - self.values[n + partner];
-                let slope = self.slopes[n] - self.slopes[n + partner];
+                let slope = slope_at(n) - slope_at(n + partner);
                 let weighted = slope / (margin.abs() + NOISE);
                 curvature += Mat2::from_cols(weighted * slope.x, weighted * slope.y);
                 gradient += weighted * margin;
@@ -173,16 +186,20 @@ impl Samples {
     }
 }
 
-/// The bilinear value and its slope. `point` is in the image, whose border covers its neighbours.
+/// The bilinear values and their slopes along x and y, at the nearest positions in the image.
 #[inline(always)]
-fn interpolate(image: &[u8], stride: usize, point: Point) -> (f32, Point) {
-    let whole = point.as_ivec2();
-    let (share, start) = (point - whole.as_vec2(), whole.y as usize * stride + whole.x as usize);
-    let pair = |at: usize| Point::new(image[at].into(), image[at + 1].into());
-    let (above, below) = (pair(start), pair(start + stride));
-    let (down, row) = (below - above, above + (below - above) * share.y);
-    let slope = Point::new(row.y - row.x, down.x + (down.y - down.x) * share.x);
-    (row.x + slope.x * share.x, slope)
+fn interpolate<S: Simd>(simd: S, image: &Plane, x: f32x8<S>, y: f32x8<S>) -> [f32x8<S>; 3] {
+    // `max_precise` turns NaN into zero.
+    let x = x.max_precise(0.0).min(image.width as f32 - 1.0);
+    let y = y.max_precise(0.0).min(image.height as f32 - 1.0);
+    let mut words = *start_of(x, y, image.stride);
+    gather(image.starting_at(0, 0), image.stride, &mut words);
+    let [above, below] = neighbours(simd, &words);
+    let (right, down) = (x - x.floor(), y - y.floor());
+    let rises = [below[0] - above[0], below[1] - above[1]];
+    let row = [above[0] + rises[0] * down, above[1] + rises[1] * down];
+    let across = row[1] - row[0];
+    [row[0] + across * right, across, rises[0] + (rises[1] - rises[0]) * right]
 }
 
 #[cfg(test)]
@@ -191,6 +208,7 @@ mod tests {
     use rand::{Rng, SeedableRng, rngs::SmallRng};
 
     use super::*;
+    use crate::vision::synthetic::Image;
 
     const SIDE: usize = 160;
     const MIDDLE: Vec2 = Vec2::new(80.0, 80.0);
@@ -228,6 +246,26 @@ mod tests {
     fn mean_distance(shown: Placement, assumed: Placement, other_seed: u64) -> u32 {
         let seen = |seed| view(seed + other_seed, &shown, 0.6).describe(&assumed);
         (0..10).map(|seed| seen(seed).distance(&original(seed))).sum::<u32>() / 10
+    }
+
+    #[test]
+    fn values_and_slopes_match_the_scalar_reference_even_across_the_edge() {
+        let image = Image::random(64, 48);
+        let xs = [-3.0, 0.3, 7.5, 20.1, 33.8, 50.2, 62.6, 70.0];
+        let ys = [5.2, -9.0, 0.4, 46.7, 60.0, 11.1, 30.8, 2.3];
+        for plane in image.planes() {
+            let found = dispatch!(plane.simd, simd => {
+                interpolate(simd, &plane, xs.simd_into(simd), ys.simd_into(simd)).map(|row| *row)
+            });
+            for lane in 0..LANES {
+                let at = Point::new(xs[lane], ys[lane]).clamp(Point::ZERO, Point::new(63.0, 47.0));
+                let value = image.interpolated(at);
+                let slope = |axis: Point| (image.interpolated(at + axis / 8.0) - value) * 8.0;
+                for (row, expected) in found.iter().zip([value, slope(Point::X), slope(Point::Y)]) {
+                    assert!((row[lane] - expected).abs() < 0.01, "at {at}");
+                }
+            }
+        }
     }
 
     #[test]

@@ -214,8 +214,9 @@ impl Patch {
     /// The warped frame's weighted products with each regressor, and with itself.
     #[inline(always)]
     fn correlate<S: Simd>(&self, simd: S, image: &Plane, warp: Warp) -> Option<(Terms, f32)> {
-        let samples = sample(simd, image, warp.point - warp.linear * self.focus, warp.linear)?;
         let mut energy = f32x8::splat(simd, 0.0);
+        let mut samples = [energy; VECTORS];
+        sample(simd, image, warp.point - warp.linear * self.focus, warp.linear, &mut samples)?;
         let mut sums = [energy; TERMS];
         for (index, &values) in samples.iter().enumerate() {
             let values = values - self.mean;

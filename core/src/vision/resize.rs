@@ -17,14 +17,18 @@ pub struct Resizer {
     rows: Filter,
     /// One working row at the source's width.
     blended: Vec<u16>,
+    /// The part of `blended` that each working pixel draws on, laid end to end.
+    windows: Vec<u16>,
     pixels: Vec<u8>,
 }
 
 impl Resizer {
     pub fn new(source_w: usize, source_h: usize, working_w: usize, working_h: usize) -> Self {
         let same_size = (source_w, source_h) == (working_w, working_h);
+        let columns = Filter::new(source_w, working_w);
         Self {
-            columns: Filter::new(source_w, working_w),
+            windows: vec![0; columns.weights.len()],
+            columns,
             rows: Filter::new(source_h, working_h),
             blended: vec![0; source_w],
             pixels: vec![0; if same_size { 0 } else { working_w * working_h }],
@@ -45,19 +49,20 @@ impl Resizer {
     #[inline(always)]
     fn resample<S: Simd>(&mut self, _: S, image: Luma) {
         let out_rows = self.pixels.chunks_exact_mut(self.columns.starts.len());
-        for (out, (top, weights)) in out_rows.zip(self.rows.windows(self.rows.taps)) {
+        for (out, (top, weights)) in out_rows.zip(self.rows.windows()) {
             self.blended.fill(0);
             for (y, &weight) in (top..).zip(weights) {
                 for (sum, &pixel) in self.blended.iter_mut().zip(image.row(y)) {
                     *sum = sum.wrapping_add(weight.wrapping_mul(pixel.into()));
                 }
             }
-            // A constant count unrolls the innermost loop for the usual ratios.
-            match self.columns.taps {
-                2 => self.columns.apply(2, &self.blended, out),
-                3 => self.columns.apply(3, &self.blended, out),
-                4 => self.columns.apply(4, &self.blended, out),
-                taps => self.columns.apply(taps, &self.blended, out),
+            // A constant count lets the usual ratios be vectorised.
+            let Self { columns, blended, windows, .. } = self;
+            match columns.taps {
+                2 => columns.apply(2, blended, windows, out),
+                3 => columns.apply(3, blended, windows, out),
+                4 => columns.apply(4, blended, windows, out),
+                taps => columns.apply_wide(taps, blended, out),
             }
         }
     }
@@ -99,18 +104,37 @@ impl Filter {
     }
 
     #[inline(always)]
-    fn windows(&self, taps: usize) -> impl Iterator<Item = (usize, &[u16])> {
-        self.starts.iter().copied().zip(self.weights.chunks_exact(taps))
+    fn windows(&self) -> impl Iterator<Item = (usize, &[u16])> {
+        self.starts.iter().copied().zip(self.weights.chunks_exact(self.taps))
     }
 
+    /// Copies the windows side by side first, as sums over scattered ones would stay scalar.
     #[inline(always)]
-    fn apply(&self, taps: usize, blended: &[u16], out: &mut [u8]) {
-        for (pixel, (start, weights)) in out.iter_mut().zip(self.windows(taps)) {
-            let terms = blended[start..][..taps].iter().zip(weights);
-            let sum: u32 = terms.map(|(&sum, &weight)| u32::from(sum) * u32::from(weight)).sum();
-            *pixel = ((sum + (1 << (2 * WEIGHT_BITS - 1))) >> (2 * WEIGHT_BITS)) as u8;
+    fn apply(&self, taps: usize, blended: &[u16], windows: &mut [u16], out: &mut [u8]) {
+        for (window, &start) in windows.chunks_exact_mut(taps).zip(&self.starts) {
+            window.copy_from_slice(&blended[start..start + taps]);
+        }
+        let weighted = windows.chunks_exact(taps).zip(self.weights.chunks_exact(taps));
+        for (pixel, (window, weights)) in out.iter_mut().zip(weighted) {
+            *pixel = weigh(window, weights);
         }
     }
+
+    /// For frames over three times the working size, where the copies cost more than they save.
+    #[inline(always)]
+    fn apply_wide(&self, taps: usize, blended: &[u16], out: &mut [u8]) {
+        for (pixel, (start, weights)) in out.iter_mut().zip(self.windows()) {
+            *pixel = weigh(&blended[start..][..taps], &weights[..taps]);
+        }
+    }
+}
+
+/// The pixel that a window of blended rows makes.
+#[inline(always)]
+fn weigh(window: &[u16], weights: &[u16]) -> u8 {
+    let terms = window.iter().zip(weights);
+    let sum: u32 = terms.map(|(&sum, &weight)| u32::from(sum) * u32::from(weight)).sum();
+    ((sum + (1 << (2 * WEIGHT_BITS - 1))) >> (2 * WEIGHT_BITS)) as u8
 }
 
 /// The total weight of the source pixels up to the one at `offset` from the middle of the box.
@@ -148,7 +172,7 @@ mod tests {
     fn pixel_centres_stay_in_place_at_any_ratio() {
         for source in [64, 65, 80, 96, 111, 192, 403] {
             let filter = Filter::new(source, 64);
-            for (index, (start, weights)) in filter.windows(filter.taps).enumerate() {
+            for (index, (start, weights)) in filter.windows().enumerate() {
                 let terms = (start..).zip(weights).map(|(x, &weight)| x as f64 * f64::from(weight));
                 let expected = (index as f64 + 0.5) * source as f64 / 64.0 - 0.5;
                 assert!(
