@@ -39,3 +39,6 @@ pub use session::{
     Calibration, CameraCalibration, CameraImage, Config, Error, Frame, ImuResponse, Mode, Pose,
     Sensors, Session, Statistics, Uncertainty,
 };
+#[cfg(feature = "kernel-benchmarks")]
+#[doc(hidden)]
+pub use vision::Kernels;

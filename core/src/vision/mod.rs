@@ -17,6 +17,8 @@ mod anchor;
 mod corners;
 mod descriptor;
 mod flow;
+#[cfg(feature = "kernel-benchmarks")]
+mod kernels;
 mod klt;
 mod patch;
 mod plane;
@@ -32,6 +34,8 @@ mod tests;
 mod tracker;
 
 pub use descriptor::{Describer, Descriptor, Placement};
+#[cfg(feature = "kernel-benchmarks")]
+pub use kernels::Kernels;
 pub use plane::Luma;
 pub use refinder::REFINDING_KEYFRAMES;
 pub use resize::Resizer;

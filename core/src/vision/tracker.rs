@@ -15,7 +15,7 @@ use crate::geometry::Vec2;
 /// The level that tracking starts on with a good guess. It reaches about 10 pixels.
 const NEAR_LEVEL: usize = 2;
 /// The same with a doubtful guess.
-const FAR_LEVEL: usize = 3;
+pub const FAR_LEVEL: usize = 3;
 /// When a smaller share of the tracks is found near the prediction, the prediction is wrong.
 const MIN_FOUND_SHARE: f32 = 0.5;
 /// How many tracks then search the whole neighbourhood, to lead the others.
@@ -34,7 +34,7 @@ const DRIFTED: f32 = 0.8;
 const FEW_SHARE: f32 = 0.3;
 /// Half resolution is a quarter of the work, and favours corners that outlast noise and blur.
 /// A quarter shows the shading of a bare wall.
-const CORNER_LEVELS: [usize; 2] = [1, 2];
+pub const CORNER_LEVELS: [usize; 2] = [1, 2];
 /// In pixels. A longer predicted flow is nonsense, and would swamp the precision of a correction.
 const MAX_FLOW: f32 = 2000.0;
 /// In pixels: the baseline over which the prediction's local deformation is measured.

@@ -2,6 +2,7 @@
 
 mod bench;
 mod endurance;
+mod kernels;
 mod markdown;
 mod mobile;
 mod monte_carlo;
@@ -19,6 +20,8 @@ use clap::Parser;
 enum Command {
     /// Track recordings with `otolith run`, and tabulate accuracy and cost.
     Bench(bench::Arguments),
+    /// Time the image kernels beside OpenCV's, and compare their tracking errors.
+    Kernels(kernels::Arguments),
     /// Track simulated walks with random, uncalibrated phones.
     Phones(phones::Arguments),
     /// Track a long simulated walk, and check that time and memory stay flat.
@@ -34,6 +37,7 @@ enum Command {
 fn main() -> ExitCode {
     let result = match Command::parse() {
         Command::Bench(arguments) => bench::run(&arguments),
+        Command::Kernels(arguments) => kernels::run(&arguments),
         Command::Phones(arguments) => phones::run(&arguments),
         Command::Endurance(arguments) => endurance::run(&arguments),
         Command::MonteCarlo(arguments) => monte_carlo::run(&arguments),
