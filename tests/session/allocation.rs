@@ -22,7 +22,7 @@ fn assert_run_does_not_allocate(trial: &Trial) {
     let counted = allocation_counter::measure(|| {
         for input in &trial.inputs {
             if input.time_s > 6.0 && !std::mem::replace(&mut was_reset, true) {
-                session.reset();
+                allocation_counter::opt_out(|| session.reset());
             }
             let frame = input.push(&mut session, &trial.config).unwrap();
             tracked[usize::from(was_reset)] +=

@@ -2,15 +2,23 @@
 
 use otolith::Sensors;
 
-use crate::trial::{Data, Trial, stereo_rig};
+use crate::trial::{Data, ESTIMATORS, Trial, stereo_rig};
+
+fn assert_all_track(trial: &mut Trial, max_ate_m: f64) {
+    for estimator in ESTIMATORS {
+        trial.config.estimator = estimator;
+        println!("{estimator:?}");
+        trial.run().assert_tracks(.., max_ate_m);
+    }
+}
 
 #[test]
 fn stereo_starts_on_the_first_frame_with_or_without_an_imu() {
     let mut trial = Trial::walk(stereo_rig(), 6.0);
-    trial.run().assert_tracks(.., 0.008);
+    assert_all_track(&mut trial, 0.008);
     trial.config.sensors = Sensors::Stereo;
     trial.inputs.retain(|input| input.is_frame());
-    trial.run().assert_tracks(.., 0.015);
+    assert_all_track(&mut trial, 0.015);
 }
 
 #[test]
@@ -23,9 +31,9 @@ fn a_sensor_lost_for_ten_seconds_is_no_reset() {
                 planes[camera] = None;
             }
         }
-        trial.run().assert_tracks(.., 0.015);
+        assert_all_track(&mut trial, 0.015);
         trial.inputs.clone_from(&whole);
     }
     trial.inputs.retain(|input| input.is_frame() || !outage.contains(&input.time_s));
-    trial.run().assert_tracks(.., 0.03);
+    assert_all_track(&mut trial, 0.03);
 }

@@ -73,8 +73,7 @@ impl Estimator {
         given: Knowledge,
         imu_noise: ImuNoise,
     ) -> Self {
-        let window =
-            Window::new(size, max_features, given.rig, imu_noise, kind == EstimatorKind::Window);
+        let window = Window::new(size, max_features, given.rig, imu_noise);
         Self {
             given,
             knowledge: given,

@@ -32,8 +32,9 @@ pub struct Follower {
     pub lag_s: f64,
     /// Against the landmarks.
     covariance: Covariance,
-    /// Of the last keyframe's pose in the world.
-    keyframe_covariance: Matrix6<f64>,
+    /// Of the landmarks' frame here: the last keyframe's rotation, position and velocity in the
+    /// world, carried on to the present.
+    carried: SMatrix<f64, 9, 9>,
 }
 
 impl Follower {
@@ -53,7 +54,7 @@ impl Follower {
         Self {
             state,
             lag_s,
-            keyframe_covariance: sigmas.pose,
+            carried: sigmas.motion,
             covariance: Covariance::from_diagonal(&SVector::from_fn(|row, _| {
                 sigma(row) * sigma(row)
             })),
@@ -62,7 +63,7 @@ impl Follower {
 
     /// Of rotation and position in the world.
     pub fn pose_covariance(&self) -> Matrix6<f64> {
-        self.keyframe_covariance + self.covariance.fixed_resize(0.0)
+        self.carried.fixed_resize::<6, 6>(0.0) + self.covariance.fixed_resize(0.0)
     }
 
     pub fn move_world(&mut self, new_from_old: &Rigid) {
@@ -70,10 +71,10 @@ impl Follower {
         for block in [0, 3, VELOCITY] {
             turn.fixed_view_mut::<3, 3>(block, block).copy_from(&rotation);
         }
-        let pose_turn: Matrix6<f64> = turn.fixed_resize(0.0);
+        let carried_turn = Mat3::identity().kronecker(&rotation);
         self.state = self.state.moved(new_from_old);
         self.covariance = turn * self.covariance * turn.transpose();
-        self.keyframe_covariance = pose_turn * self.keyframe_covariance * pose_turn.transpose();
+        self.carried = carried_turn * self.carried * carried_turn.transpose();
     }
 
     pub fn predict(
@@ -86,6 +87,10 @@ impl Follower {
         let sum = Preintegration::new(imu, self.state.time_ns, time_ns, self.state.bias, noise);
         let before = so3::matrix(&self.state.rotation);
         self.state = sum.predict(&self.state);
+
+        let mut coast = SMatrix::<f64, 9, 9>::identity();
+        coast.fixed_view_mut::<3, 3>(3, 6).fill_diagonal(sum.duration_s());
+        self.carried = coast * self.carried * coast.transpose();
 
         let mut transition = Covariance::identity();
         transition

@@ -11,7 +11,7 @@ use crate::inertial::ImuHistory;
 const MAX_ITERATIONS: usize = 4;
 /// A filter linearises only once, and a start may be a tenth off in scale or know no velocity at
 /// all. So the optimiser solves this many keyframes before it hands over.
-const WARM_UP_KEYFRAMES: usize = 4;
+const WARM_UP_KEYFRAMES: usize = 8;
 
 /// How poses are estimated. All share the front end, the start and the sensors' models.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -49,9 +49,7 @@ impl Solver {
     }
 
     fn running_filter(&mut self) -> Option<&mut Filter> {
-        self.filter
-            .as_deref_mut()
-            .filter(|_| self.keyframes >= tune!(WARM, WARM_UP_KEYFRAMES as f64) as usize)
+        self.filter.as_deref_mut().filter(|_| self.keyframes >= WARM_UP_KEYFRAMES)
     }
 
     /// Adds a keyframe where the follower is, and moves the window to fit it.
@@ -86,7 +84,7 @@ impl Solver {
     ) -> Knowledge {
         let mut knowledge = prior.refined_by(window, sigmas);
         match self.running_filter() {
-            Some(filter) => filter.teach(&mut knowledge),
+            Some(filter) => filter.teach(window, &mut knowledge),
             None => window.teach(&mut knowledge),
         }
         knowledge

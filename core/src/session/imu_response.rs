@@ -72,7 +72,7 @@ impl ImuResponse {
 
     pub(super) fn to_parameters(self) -> (Response, [f64; RESPONSE_SIZE]) {
         let inverse = self.matrix().try_inverse().unwrap_or_else(Matrix6::identity);
-        let sigmas = RESPONSE_ENTRIES.map(|entry| self.sigmas()[group(entry)] * tune!(RESP, 1.0));
+        let sigmas = RESPONSE_ENTRIES.map(|entry| self.sigmas()[group(entry)]);
         (Response { correction: inverse - Matrix6::identity() }, sigmas)
     }
 

@@ -190,3 +190,11 @@ fn a_stereo_recording_tracks_through_the_loss_of_any_sensor() {
         fs::write(&path, whole).unwrap();
     }
 }
+
+#[test]
+fn a_calibration_that_learns_nothing_writes_nothing() {
+    let folder = recording();
+    let message = otolith(&folder, "calibrate walk --out c.yaml --lock readout").unwrap_err();
+    assert!(message.contains("walk: nothing was learnt"), "{message}");
+    assert!(!folder.path().join("c.yaml").exists());
+}

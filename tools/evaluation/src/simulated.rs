@@ -94,6 +94,12 @@ impl<'a> SimulatedRun<'a> {
         Comparison::new(&Trajectory::new(self.poses.iter().copied())?, &self.truth()?, alignment)
     }
 
+    /// The poses from this many seconds after the motion's start.
+    pub fn after(&self, time_s: f64) -> Self {
+        let late = self.poses.iter().filter(|(ns, _)| simulator::seconds(*ns) >= time_s);
+        Self::new(self.simulation, late.copied().collect())
+    }
+
     pub fn consistency(&self) -> Result<Consistency, Error> {
         let estimate = Trajectory::new(self.poses.iter().copied())?;
         Consistency::new(&estimate, &self.covariances, &self.truth()?)

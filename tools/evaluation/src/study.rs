@@ -2,19 +2,33 @@
 
 use std::collections::HashMap;
 
-use otolith::{Calibration, CameraCalibration, Session, Uncertainty};
-use otolith_simulator::{DMat3, DQuat, DVec3, Rig};
+use otolith::{Calibration, CameraCalibration, ImuNoise, Session, Uncertainty};
+use otolith_simulator::{DMat3, DQuat, DVec3, Imu, InertialSensor, Lens, RESPONSE_ERROR, Rig};
 
 use crate::simulated::declared_calibration;
 
-/// A random phone whose IMU's errors of scale and alignment are `imu_error_gain` times the usual.
+/// The noise density that the library expects a gyroscope to gain per unit of rate, in √s.
+const RATE_NOISE: f64 = 7e-4;
+
+/// A random phone whose IMU is as noisy as the library expects of one, and whose errors of scale and
+/// alignment have the standard deviation `imu_sigma`.
 ///
 /// Its accelerometer is lower triangular, as that is what defines the frame whose pose is
-/// estimated. Any other would differ from the truth's by a turn that no sensor can see.
-pub fn study_rig(seed: u64, imu_error_gain: f64) -> Rig {
+/// estimated. Any other would differ from the truth's by a turn that no sensor can see. Its lens has no
+/// tangential distortion, which is not estimated, and would pass for a shift of the principal point.
+pub fn study_rig(seed: u64, imu_sigma: f64) -> Rig {
     let mut rig = Rig::random_phone(seed);
-    for sensor in [&mut rig.imu.gyroscope, &mut rig.imu.accelerometer] {
-        sensor.response = DMat3::IDENTITY + (sensor.response - DMat3::IDENTITY) * imu_error_gain;
+    let (noise, Imu { gyroscope, accelerometer, .. }) = (ImuNoise::PHONE, &mut rig.imu);
+    (gyroscope.noise_density, gyroscope.random_walk) =
+        (noise.gyroscope_noise_density, noise.gyroscope_random_walk);
+    (accelerometer.noise_density, accelerometer.random_walk) =
+        (noise.accelerometer_noise_density, noise.accelerometer_random_walk);
+    gyroscope.signal_noise = RATE_NOISE;
+    for InertialSensor { response, .. } in [gyroscope, accelerometer] {
+        *response = DMat3::IDENTITY + (*response - DMat3::IDENTITY) * (imu_sigma / RESPONSE_ERROR);
+    }
+    if let Lens::RadialTangential(coefficients) = &mut rig.cameras[0].lens {
+        coefficients[2..].fill(0.0);
     }
     let response = &mut rig.imu.accelerometer.response;
     (response.y_axis.x, response.z_axis.x, response.z_axis.y) = (0.0, 0.0, 0.0);

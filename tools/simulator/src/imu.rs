@@ -28,6 +28,8 @@ pub struct InertialSensor {
     pub start_s: f64,
     /// Units per √Hz.
     pub noise_density: f64,
+    /// Further noise density per unit of the signal, in √s.
+    pub signal_noise: f64,
     /// Of the bias, in units per √s.
     pub random_walk: f64,
     pub initial_bias: DVec3,
@@ -57,6 +59,7 @@ impl InertialSensor {
             rate_hz,
             start_s: 0.0,
             noise_density: 0.0,
+            signal_noise: 0.0,
             random_walk: 0.0,
             initial_bias: DVec3::ZERO,
             response: DMat3::IDENTITY,
@@ -75,8 +78,10 @@ impl InertialSensor {
         let times = (0u32..).map(move |index| self.start_s + f64::from(index) / self.rate_hz);
         times.take_while(move |&time_s| time_s <= duration_s).map(move |time_s| {
             bias += normal_vector(&mut random) * self.random_walk / self.rate_hz.sqrt();
-            let noise = normal_vector(&mut random) * self.noise_density * self.rate_hz.sqrt();
-            let value = self.response * signal(time_s) + bias + noise;
+            let truth = signal(time_s);
+            let density = self.noise_density.hypot(self.signal_noise * truth.length());
+            let noise = normal_vector(&mut random) * density * self.rate_hz.sqrt();
+            let value = self.response * truth + bias + noise;
             Sample { timestamp_ns: timestamp_ns(self.stamp_s(time_s)), value, time_s, bias }
         })
     }

@@ -41,7 +41,7 @@ pub use clock::{seconds, timestamp_ns};
 pub use glam::{DMat3, DQuat, DVec2, DVec3};
 pub use imu::{GRAVITY, Imu, InertialSensor, Sample};
 pub use motion::{InvalidTrajectory, Motion};
-pub use rig::Rig;
+pub use rig::{RESPONSE_ERROR, Rig};
 pub use scene::{Appearance, Hit, Plane, Scene};
 pub use script::Script;
 pub use simulation::{Event, Frame, Simulation};

@@ -10,6 +10,10 @@ use crate::imu::{Imu, InertialSensor};
 use crate::random::{Random, normal_vector, stream, within};
 use crate::transform::Transform;
 
+/// The standard deviation of a random phone's IMU scale and misalignment, after the factory's
+/// calibration.
+pub const RESPONSE_ERROR: f64 = 0.002;
+
 /// Cameras that are triggered together, and an IMU.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Rig {
@@ -147,8 +151,6 @@ fn phone_imu(rate_hz: f64) -> Imu {
 }
 
 fn random_imu(random: &mut Random) -> Imu {
-    /// Of scale and misalignment, after the factory's calibration.
-    const RESPONSE_ERROR: f64 = 0.002;
     let mut imu = phone_imu(random.random_range(100.0..400.0));
     for (sensor, bias) in [(&mut imu.gyroscope, 0.006), (&mut imu.accelerometer, 0.06)] {
         sensor.initial_bias = normal_vector(random) * bias;

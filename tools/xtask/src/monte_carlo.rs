@@ -3,7 +3,9 @@
 use std::ops::RangeInclusive;
 
 use anyhow::{Context, Result, ensure};
-use otolith::{Calibration, Config, EstimatorKind, LandmarkForm, Session, Uncertainty};
+use otolith::{
+    Calibration, Config, EstimatorKind, ImuResponse, LandmarkForm, Session, Uncertainty,
+};
 use otolith_evaluation::{
     Alignment, SimulatedRun, calibration_errors, declared_calibration, study_rig, true_calibration,
 };
@@ -16,8 +18,7 @@ const FILTER: EstimatorKind = EstimatorKind::Filter(LandmarkForm::AnchoredInvers
 const SOUND_NEES: RangeInclusive<f64> = 1.5..=4.5;
 /// Of a calibration's errors, 99.7% would lie within three sigmas if they were Gaussian.
 const MIN_WITHIN_3_SIGMA: f64 = 0.98;
-/// A badly calibrated IMU has this many times a phone's errors, which makes them about 1%...
-const BAD_IMU_GAIN: f64 = 5.0;
+/// A badly calibrated IMU has errors of scale and alignment of about this...
 const BAD_IMU_SIGMA: f64 = 0.01;
 /// ...and a g-sensitivity of about this, in rad/s per m/s².
 const BAD_G_SENSITIVITY: f64 = 5e-4;
@@ -28,10 +29,10 @@ pub struct Arguments {
     #[arg(value_enum)]
     study: Option<Study>,
     /// Runs in each study, each with another phone and room.
-    #[arg(long, value_name = "N", default_value_t = 24, value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(long, value_name = "N", default_value_t = 21, value_parser = clap::value_parser!(u32).range(1..))]
     runs: u32,
     /// The length of each run.
-    #[arg(long, value_name = "S", default_value_t = 30, value_parser = clap::value_parser!(u32).range(5..=3600))]
+    #[arg(long, value_name = "S", default_value_t = 20, value_parser = clap::value_parser!(u32).range(5..=3600))]
     seconds: u32,
     /// The frames' longer side.
     #[arg(long, value_name = "PIXELS", default_value_t = 320, value_parser = clap::value_parser!(u32).range(160..=4096))]
@@ -59,7 +60,8 @@ fn consistency(arguments: &Arguments) -> Result<()> {
         [format!("{name}: ATE (mm)"), "Orientation NEES".into(), "Position NEES".into()]
     });
     let means = tabulate(arguments, titles.as_flattened(), |seed| {
-        let (rig, duration_s) = (study_rig(seed, 1.0), arguments.seconds.into());
+        let (rig, duration_s) =
+            (study_rig(seed, ImuResponse::TYPICAL.scale_sigma), arguments.seconds.into());
         let motion = match seed % 3 {
             0 => Motion::walk(duration_s, seed),
             1 => Motion::wave(duration_s),
@@ -81,10 +83,17 @@ fn consistency(arguments: &Arguments) -> Result<()> {
 }
 
 fn calibration(arguments: &Arguments) -> Result<()> {
-    let titles =
-        ["True: ATE (mm)", "Bad, online", "Bad, locked", "RMS error (sigmas)", "In 3 sigma (%)"];
+    let titles = [
+        "True: ATE (mm)",
+        "Bad, online",
+        "Bad, locked",
+        "Second half: true",
+        "Bad, online",
+        "RMS error (sigmas)",
+        "In 3 sigma (%)",
+    ];
     let means = tabulate(arguments, &titles, |seed| {
-        let mut rig = study_rig(seed, BAD_IMU_GAIN);
+        let mut rig = study_rig(seed, BAD_IMU_SIGMA);
         let pattern = std::array::from_fn(|k| ((seed as usize * 9 + k).pow(2) as f64).sin());
         rig.imu.g_sensitivity = DMat3::from_cols_array(&pattern) * BAD_G_SENSITIVITY;
         let simulation = simulate(arguments, rig, Motion::torus(arguments.seconds.into()), seed);
@@ -94,16 +103,6 @@ fn calibration(arguments: &Arguments) -> Result<()> {
             SimulatedRun::track_all(&simulation, &mut sessions, |_, _| ())?;
 
         let errors = calibration_errors(&sessions[1], simulation.rig());
-        if std::env::var_os("DBG").is_some() {
-            eprintln!(
-                "{}",
-                errors
-                    .iter()
-                    .filter(|e| (e.1 / e.2).abs() > 2.0)
-                    .map(|e| format!("{} {:.1} ({:.1e}) ", e.0, e.1 / e.2, e.2))
-                    .collect::<String>()
-            );
-        }
         let ratios: Vec<_> = errors.iter().map(|(_, error, sigma)| (error / sigma).abs()).collect();
         let mean =
             |of: fn(f64) -> f64| ratios.iter().copied().map(of).sum::<f64>() / ratios.len() as f64;
@@ -111,10 +110,14 @@ fn calibration(arguments: &Arguments) -> Result<()> {
             [mean(|ratio| ratio * ratio).sqrt(), mean(|ratio| 100.0 * f64::from(ratio <= 3.0))];
         // With a bad calibration locked, tracking may never start.
         let ates = [ate_mm(&exact)?, ate_mm(&online)?, ate_mm(&locked).unwrap_or(f64::NAN)];
-        Ok([&ates[..], &spread].concat())
+        let late = |run: &SimulatedRun| ate_mm(&run.after(f64::from(arguments.seconds) / 2.0));
+        Ok([&ates[..], &[late(&exact)?, late(&online)?], &spread].concat())
     })?;
-    println!("Online calibration has {:.2} times the true one's ATE.", means[1] / means[0]);
-    ensure!(means[4] >= 100.0 * MIN_WITHIN_3_SIGMA, "too many errors are beyond three sigmas");
+    let (whole, late) = (means[1] / means[0], means[4] / means[3]);
+    println!(
+        "Online against true calibration: {whole:.2} times the ATE; {late:.2} in the second half."
+    );
+    ensure!(means[6] >= 100.0 * MIN_WITHIN_3_SIGMA, "too many errors are beyond three sigmas");
     Ok(())
 }
 

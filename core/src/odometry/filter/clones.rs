@@ -21,10 +21,7 @@ impl Filter {
     pub(super) fn leaving(&self) -> Option<usize> {
         let count = self.clones.len();
         (count == self.variables.layout.keyframes).then(|| {
-            self.clones[..count - tune!(RECENT, RECENT as f64) as usize]
-                .iter()
-                .position(|clone| !clone.is_key)
-                .unwrap_or(0)
+            self.clones[..count - RECENT].iter().position(|clone| !clone.is_key).unwrap_or(0)
         })
     }
 

@@ -68,6 +68,13 @@ impl Covariance {
         self.entries[b * self.stride + a] = value;
     }
 
+    /// Adds independent errors with these sigmas to the variables from `first` on.
+    pub fn widen(&mut self, first: usize, sigmas: impl IntoIterator<Item = f64>) {
+        for (variable, sigma) in (first..).zip(sigmas) {
+            self.entries[variable * (self.stride + 1)] += sigma * sigma;
+        }
+    }
+
     /// Forgets the variables `gone`. Those from there to `end` move down, and leave zeros behind.
     pub fn close_gap(&mut self, gone: Range<usize>, end: usize) {
         self.settle();

@@ -12,7 +12,7 @@ const NORMAL_QUANTILE: f64 = 1.645;
 fn threshold(degrees_of_freedom: usize) -> f64 {
     let degrees = degrees_of_freedom.max(1) as f64;
     let spread = 2.0 / (9.0 * degrees);
-    degrees * (1.0 - spread + NORMAL_QUANTILE * spread.sqrt()).powi(3) * tune!(GATE, 1.0)
+    degrees * (1.0 - spread + NORMAL_QUANTILE * spread.sqrt()).powi(3)
 }
 
 pub struct Gate {

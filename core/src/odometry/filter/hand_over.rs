@@ -3,8 +3,9 @@
 use super::variables::run;
 use super::{Filter, PoseClone, Variables};
 use crate::inertial::{ImuHistory, Response};
-use crate::odometry::Knowledge;
+use crate::odometry::models::GAINS;
 use crate::odometry::window::Window;
+use crate::odometry::{Knowledge, RigSigmas};
 
 impl Filter {
     /// `window` must be as its last solve left it.
@@ -17,7 +18,8 @@ impl Filter {
             self.clones.push(PoseClone { first_position: keyframe.state.position, is_key: true });
         }
         for track in &mut window.landmarks {
-            track.spent_until_ns = newest.time_ns;
+            // The newest observation is used again, as the link to the next keyframe.
+            track.spent_until_ns = newest.time_ns - 1;
             track.fixed_views.clear();
         }
         self.first_velocity = newest.velocity;
@@ -25,39 +27,35 @@ impl Filter {
         self.copy_covariance(window);
         // With no IMU, the cameras' distance is all that gives scale.
         if let Some((_, sigmas)) = knowledge.second.filter(|_| !imu.is_guess()) {
-            self.believe(self.variables.second(), &sigmas);
+            self.covariance.widen(self.variables.second(), sigmas);
+            // The optimiser took the second camera as exact, and bent the first to fit it.
+            let first = self.variables.of(window.layout.time_offset());
+            let bent: RigSigmas = std::array::from_fn(|k| sigmas[k].min(window.rig_sigmas[k]));
+            self.covariance.widen(first, bent);
         }
-        self.response = knowledge.response;
-        if self.variables.has_response {
-            self.believe(self.variables.response(), &knowledge.response_sigmas);
-            // What the window took for biases holds the response's error on the mean signal.
+        if self.variables.has_g_sensitivity {
+            let sigmas = knowledge.response_sigmas.into_iter().skip(GAINS);
+            self.covariance.widen(self.variables.g_sensitivity(), sigmas);
+            // What the optimiser took for a bias holds that sensitivity to the mean force.
             let (rate, force) = imu.mean(window.keyframes[0].state.time_ns, newest.time_ns);
-            self.tie_to_response(run(Variables::BIASES), &Response::jacobian(&rate, &force));
-        }
-    }
-
-    fn believe(&mut self, first: usize, sigmas: &[f64]) {
-        for (variable, sigma) in (first..).zip(sigmas) {
-            self.covariance.set(variable, variable, sigma * sigma);
+            let mut by_response = Response::jacobian(&rate, &force);
+            by_response.fixed_columns_mut::<GAINS>(0).fill(0.0);
+            self.tie_to_response(run(Variables::BIASES), &by_response);
         }
     }
 
     fn copy_covariance(&mut self, window: &mut Window) {
         let (variables, newest) = (self.variables, self.clones.len() - 1);
-        let first_of_rig = variables.of(window.layout.time_offset());
         let is_locked = |variable: usize| {
-            variable.checked_sub(first_of_rig).is_some_and(|k| window.rig_sigmas[k] == 0.0)
+            let mut calibration =
+                window.layout.calibration(&window.response_sigmas, &window.rig_sigmas);
+            calibration.any(|(other, sigma)| sigma == 0.0 && variables.of(other) == variable)
         };
-        let free = || (0..variables.second()).filter(|&variable| !is_locked(variable));
         self.covariance.reset(variables.landmark(0));
-        for a in free() {
-            let with_later = window.system.covariances(variables.in_window(a, newest));
-            for b in free().filter(|&b| b >= a) {
-                self.covariance.set(
-                    a,
-                    b,
-                    with_later[variables.in_window(b, newest)] * tune!(HANDOVER, 1.0),
-                );
+        for a in (0..variables.second()).filter(|&a| !is_locked(a)) {
+            let with_all = window.system.covariances(variables.in_window(a, newest));
+            for b in (a..variables.second()).filter(|&b| !is_locked(b)) {
+                self.covariance.set(a, b, with_all[variables.in_window(b, newest)]);
             }
         }
     }

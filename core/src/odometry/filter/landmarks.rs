@@ -124,7 +124,8 @@ impl Filter {
     pub(super) fn observe_landmarks(&mut self, window: &mut Window, count: usize) {
         for index in 0..count {
             self.linearize_landmark(window, index);
-            for rows in &self.rows {
+            for rows in &mut self.rows {
+                rows.soften(window.pixel_noise);
                 (0..2).for_each(|axis| self.covariance.measure(rows.terms(axis), rows.error[axis]));
             }
             window.spend(self.landmarks[index].id);

@@ -15,7 +15,7 @@ mod rows;
 mod tracks;
 mod variables;
 
-use nalgebra::{Matrix6, SMatrix, SVector};
+use nalgebra::{SMatrix, SVector};
 
 use self::clones::PoseClone;
 use self::covariance::Covariance;
@@ -26,10 +26,11 @@ use self::rows::Rows;
 use self::tracks::Waiting;
 use self::variables::{Variables, run};
 use super::follower::Follower;
+use super::models::GAINS;
 use super::window::{Belief, Fit, MAX_SIGHTLINES, Singular, Window};
 use super::{Knowledge, RigSigmas, Tracks};
 use crate::geometry::{Rigid, Vec3, so3};
-use crate::inertial::{ImuHistory, Response};
+use crate::inertial::{ImuHistory, RESPONSE_SIZE};
 use crate::vision::REFINDING_KEYFRAMES;
 
 /// The most landmarks in the state. The cost of an update grows with the cube of their number.
@@ -65,7 +66,6 @@ pub struct Filter {
     /// The first estimate of the newest keyframe's velocity.
     first_velocity: Vec3,
     landmarks: Vec<StateLandmark>,
-    response: Response,
 
     null_space: NullSpace,
     gate: Gate,
@@ -76,11 +76,14 @@ pub struct Filter {
 impl Filter {
     /// With no `form` the filter is structureless.
     pub fn new(window: &Window, form: Option<LandmarkForm>, given: &Knowledge) -> Self {
-        let has_response = given.response_sigmas.iter().any(|&sigma| sigma > 0.0);
-        let variables =
-            Variables { layout: window.layout, has_second: given.second.is_some(), has_response };
+        let has_g_sensitivity = given.response_sigmas[GAINS..].iter().any(|&sigma| sigma > 0.0);
+        let variables = Variables {
+            layout: window.layout,
+            has_second: given.second.is_some(),
+            has_g_sensitivity,
+        };
         let (max_landmarks, patience) = match form {
-            Some(_) => (tune!(LANDMARKS, MAX_LANDMARKS as f64) as usize, 0),
+            Some(_) => (MAX_LANDMARKS, 0),
             None => (0, REFINDING_KEYFRAMES - 1),
         };
         let max_pairs = 2 * window.layout.keyframes + MAX_SIGHTLINES + 1;
@@ -93,8 +96,7 @@ impl Filter {
             clones: Vec::with_capacity(window.layout.keyframes),
             first_velocity: Vec3::zeros(),
             landmarks: Vec::with_capacity(max_landmarks),
-            response: given.response,
-            null_space: NullSpace::new(variables.response()),
+            null_space: NullSpace::new(variables.g_sensitivity()),
             gate: Gate::new(max_pairs),
             rows: Vec::with_capacity(max_pairs),
             waiting: Vec::with_capacity(window.landmarks.capacity()),
@@ -113,7 +115,7 @@ impl Filter {
         window.refresh_keyframes(imu);
         window.add_keyframe(follower.state, tracks, imu);
         window.keyframes[self.clones.len()].lag_s += follower.lag_s;
-        self.propagate(window, imu)?;
+        self.propagate(window)?;
 
         window.prepare_viewpoints();
         self.drop_lost_landmarks(window);
@@ -137,8 +139,11 @@ impl Filter {
         if !step.iter().all(|change| change.is_finite()) {
             return Err(Singular);
         }
-        if variables.has_response {
-            self.response.adjust(&SVector::from_fn(|k, _| step[variables.response() + k]));
+        if variables.has_g_sensitivity {
+            let change = |k: usize| {
+                k.checked_sub(GAINS).map_or(0.0, |k| step[variables.g_sensitivity() + k])
+            };
+            window.response.adjust(&SVector::<f64, RESPONSE_SIZE>::from_fn(|k, _| change(k)));
         }
         if variables.has_second {
             window.adjust_second(&run(variables.second()).map(|k| step[k]));
@@ -166,16 +171,18 @@ impl Filter {
         self.landmarks.iter_mut().for_each(|landmark| landmark.move_world(new_from_old));
     }
 
-    /// Adds what only the filter estimates.
-    pub fn teach(&self, knowledge: &mut Knowledge) {
+    /// Adds what is known of the second camera and the IMU's response.
+    pub fn teach(&self, window: &Window, knowledge: &mut Knowledge) {
         let sigma = |variable| self.covariance.get(variable, variable).sqrt();
         if let Some((_, sigmas)) = &mut knowledge.second {
             let learnt: RigSigmas = run(self.variables.second()).map(sigma);
             *sigmas = if learnt == RigSigmas::default() { *sigmas } else { learnt };
         }
-        if self.variables.has_response {
-            knowledge.response = self.response;
-            knowledge.response_sigmas = run(self.variables.response()).map(sigma);
+        knowledge.response = window.response;
+        for (learnt, variable) in
+            knowledge.response_sigmas.iter_mut().zip(self.variables.response())
+        {
+            *learnt = sigma(variable);
         }
     }
 }
@@ -191,8 +198,8 @@ impl Belief for Filter {
             .sum()
     }
 
-    fn pose_covariance(&mut self, first: usize) -> Matrix6<f64> {
-        let first = self.variables.of(first);
-        Matrix6::from_fn(|a, b| self.covariance.get(first + a, first + b))
+    fn covariance<const N: usize>(&mut self, variables: [usize; N]) -> SMatrix<f64, N, N> {
+        let own = variables.map(|variable| self.variables.of(variable));
+        SMatrix::from_fn(|a, b| self.covariance.get(own[a], own[b]))
     }
 }

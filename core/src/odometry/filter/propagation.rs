@@ -2,10 +2,9 @@
 
 use nalgebra::{SMatrix, SVector};
 
-use super::variables::{run, runs};
 use super::{Filter, HEADING, PoseClone};
-use crate::geometry::{Vec3, so3};
-use crate::inertial::{ImuHistory, Preintegration, RESPONSE_SIZE};
+use crate::geometry::Vec3;
+use crate::inertial::RESPONSE_SIZE;
 use crate::odometry::RIG_DRIFT;
 use crate::odometry::window::{Singular, Window};
 
@@ -14,16 +13,13 @@ impl Filter {
     ///
     /// The IMU's prediction is the mean of the error from there, so the images are linearised at a
     /// pose that fits them even when the IMU has been silent.
-    pub(super) fn propagate(
-        &mut self,
-        window: &mut Window,
-        imu: &ImuHistory,
-    ) -> Result<(), Singular> {
+    pub(super) fn propagate(&mut self, window: &mut Window) -> Result<(), Singular> {
         let newest = self.clones.len();
         let term = window.keyframes[newest].inertial.take().ok_or(Singular)?;
         let (before, after) = (window.keyframes[newest - 1].state, window.keyframes[newest].state);
-        // The IMU's term says that `A before + B after + error` is white noise.
-        let rows = term.linearize(&before, &after);
+        // The IMU's term says that `A before + B after + C response + error` is white noise.
+        let mut rows = term.linearize(&before, &after);
+        let by_response = term.apply_gains(&mut rows, &window.response);
         let unwhiten = rows.fixed_columns::<15>(15).into_owned().try_inverse().ok_or(Singular)?;
         let mut transition = -unwhiten * rows.fixed_columns::<15>(0);
 
@@ -36,31 +32,16 @@ impl Filter {
         }
         let (from, to) = (self.variables.state(newest - 1), self.variables.state(newest));
         self.covariance.transform(to, &transition, from, &(unwhiten * unwhiten.transpose()));
+        if let Some(by_response) = by_response {
+            self.tie_to_response(to, &(-unwhiten.fixed_columns::<9>(0) * by_response));
+        }
         self.add_step(to, &(-unwhiten * rows.column(30)));
         self.clones.push(PoseClone { first_position: after.position, is_key: false });
         self.first_velocity = after.velocity;
 
-        if self.variables.has_response {
-            self.add_response(window, &term.sum, imu);
-        }
         self.let_rig_drift(window, dt);
         self.clone_lag(window);
         Ok(())
-    }
-
-    /// What the IMU's response adds to the newest pose and velocity.
-    fn add_response(&mut self, window: &Window, sum: &Preintegration, imu: &ImuHistory) {
-        let newest = self.clones.len() - 1;
-        let mut by_response = sum.by_response(imu);
-        for (row, keyframe) in [(0, newest), (3, newest - 1), (6, newest - 1)] {
-            let into_world = so3::matrix(&window.keyframes[keyframe].state.rotation);
-            let turned = into_world * by_response.fixed_rows::<3>(row);
-            by_response.fixed_rows_mut::<3>(row).copy_from(&turned);
-        }
-        let targets = runs::<6, 9>(self.variables.pose(newest), super::Variables::VELOCITY);
-        self.tie_to_response(targets, &by_response);
-        // The samples were corrected by an estimate that may be a keyframe old.
-        self.add_step(targets, &(by_response * self.response.change_from(&imu.response)));
     }
 
     /// `targets` gain `by_response` times the response's error.
@@ -69,9 +50,12 @@ impl Filter {
         targets: [usize; R],
         by_response: &SMatrix<f64, R, RESPONSE_SIZE>,
     ) {
-        let sources = run::<RESPONSE_SIZE>(self.variables.response());
+        let variables = self.variables;
         let terms = |row: usize| {
-            let gained = (0..RESPONSE_SIZE).map(move |k| (sources[k], by_response[(row, k)]));
+            let gained = variables
+                .response()
+                .enumerate()
+                .map(move |(k, variable)| (variable, by_response[(row, k)]));
             gained.chain([(targets[row], 1.0)])
         };
         self.covariance.assign(targets, terms, &SMatrix::zeros());
@@ -89,12 +73,10 @@ impl Filter {
 
     fn let_rig_drift(&mut self, window: &Window, elapsed_s: f64) {
         let first = self.variables.of(window.layout.time_offset());
-        for (variable, drift) in (first..).zip(RIG_DRIFT) {
-            let variance = self.covariance.get(variable, variable);
-            if variance > 0.0 {
-                self.covariance.set(variable, variable, variance + drift * drift * elapsed_s);
-            }
-        }
+        let drifts = RIG_DRIFT.iter().zip(window.rig_sigmas);
+        let drifts =
+            drifts.map(|(drift, sigma)| if sigma > 0.0 { drift * elapsed_s.sqrt() } else { 0.0 });
+        self.covariance.widen(first, drifts);
     }
 
     pub(super) fn add_step<const N: usize>(

@@ -12,6 +12,7 @@ use super::covariance::Term;
 use super::{HEADING, PoseClone, Variables};
 use crate::geometry::{Mat3, Vec2, Vec3};
 use crate::odometry::models::{POSE_SIZE, Point, RIG_SIZE};
+use crate::odometry::robust::{PixelNoise, cauchy};
 use crate::odometry::window::{Landmark, Observation, Window};
 
 /// A clone and an anchor, two cameras, and a landmark.
@@ -37,6 +38,15 @@ impl Rows {
 
     pub fn involve<const N: usize>(&mut self, first: usize, jacobian: &SMatrix<f64, 2, N>) {
         self.by_state.extend((0..N).map(|k| (first + k, jacobian.column(k).into())));
+    }
+
+    /// Gives a large error less weight, by the optimiser's loss. It comes after the gate, which
+    /// would otherwise pass anything.
+    pub fn soften(&mut self, noise: PixelNoise) {
+        let in_sigmas = self.error * (noise.effective_scale() / noise.scale);
+        let gain = cauchy(in_sigmas.norm_squared()).1.sqrt();
+        self.by_state.iter_mut().for_each(|(_, column)| *column *= gain);
+        (self.by_point, self.error) = (self.by_point * gain, self.error * gain);
     }
 
     pub fn point_information(track: &[Self]) -> Mat3 {

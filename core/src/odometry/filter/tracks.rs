@@ -9,14 +9,17 @@ use crate::odometry::window::{Landmark, Observation, Window};
 use crate::vision::FeatureId;
 
 /// A track shows that the clones are wrong, or is wrong itself, when its chi-square exceeds this
-/// plus one for each observation. It cannot wait then.
+/// plus one for each observation. It should not wait then.
 const MISFIT: f64 = 6.0;
+/// No more than this share of the live tracks is spent early, as the next keyframe needs some too.
+const MAX_EARLY_SHARE: f64 = 1.0 / 3.0;
 /// A point enters the state when its own rows fix its distance to this share.
 const LANDMARK_DEPTH_ERROR: f64 = 0.1;
 
-/// A live track that could wait. Those with the most observations unspent sort first.
+/// A live track that could wait. Misfits sort first, then those with the most left to spend.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Waiting {
+    fits: bool,
     unspent: Reverse<usize>,
     track: usize,
 }
@@ -71,18 +74,20 @@ impl Filter {
                 continue;
             }
             let is_due = last.keyframe + self.patience < newest
-                || unspent.iter().any(|seen| Some(seen.keyframe) == leaving)
-                || chi_squared > tune!(MISFIT, MISFIT) + track.observations.len() as f64;
+                || unspent.iter().any(|seen| Some(seen.keyframe) == leaving);
             if is_due {
                 spent += usize::from(last.keyframe == newest);
                 self.spend_track(window, index);
             } else if last.keyframe == newest {
-                self.waiting.push(Waiting { unspent: Reverse(unspent.len()), track: index });
+                let fits = chi_squared < MISFIT + track.observations.len() as f64;
+                self.waiting.push(Waiting { fits, unspent: Reverse(unspent.len()), track: index });
             }
         }
-        let quota = (live as f64 / tune!(QUOTA, 14.0)).ceil() as usize;
         self.waiting.sort_unstable();
-        for place in 0..quota.saturating_sub(spent).min(self.waiting.len()) {
+        let misfits = self.waiting.partition_point(|track| !track.fits);
+        let quota = live.div_ceil(self.variables.layout.keyframes).saturating_sub(spent);
+        let early = (misfits + quota).min((MAX_EARLY_SHARE * live as f64).ceil() as usize);
+        for place in 0..early.min(self.waiting.len()) {
             self.spend_track(window, self.waiting[place].track);
         }
     }
@@ -104,13 +109,11 @@ impl Filter {
             self.rows.push(linearizer.nearness(unspent[0].keyframe, missing));
         }
         let is_lasting = track.seen_in(self.clones.len() - 1).is_some()
-            && measured.sqrt()
-                * track.point.inverse_distance
-                * tune!(LMDEPTH, LANDMARK_DEPTH_ERROR)
-                > 1.0;
+            && measured.sqrt() * track.point.inverse_distance * LANDMARK_DEPTH_ERROR > 1.0;
 
-        if self.rows.len() > 1
-            && self.gate.admits(&self.rows, &mut self.covariance)
+        let is_sound = self.rows.len() > 1 && self.gate.admits(&self.rows, &mut self.covariance);
+        self.rows.iter_mut().for_each(|rows| rows.soften(window.pixel_noise));
+        if is_sound
             && let Some(solution) = self.null_space.add(&self.rows)
             && is_lasting
             && self.landmarks.len() < self.max_landmarks

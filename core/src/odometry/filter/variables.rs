@@ -2,17 +2,17 @@
 //!
 //! The newest keyframe's velocity and biases come first. The clones and the calibration follow in
 //! the window's own order. Then come, if they are estimated, the second camera's differences from
-//! the first and the IMU's response; and last the landmarks.
+//! the first and the IMU's g-sensitivity; and last the landmarks.
 
 use crate::inertial::RESPONSE_SIZE;
-use crate::odometry::models::RIG_SIZE;
+use crate::odometry::models::{GAINS, RIG_SIZE};
 use crate::odometry::window::{Layout, MOTION_SIZE};
 
 #[derive(Clone, Copy)]
 pub struct Variables {
     pub layout: Layout,
     pub has_second: bool,
-    pub has_response: bool,
+    pub has_g_sensitivity: bool,
 }
 
 impl Variables {
@@ -44,12 +44,20 @@ impl Variables {
     }
 
     /// This is also the number of variables that an image can involve, landmarks aside.
-    pub fn response(self) -> usize {
+    pub fn g_sensitivity(self) -> usize {
         self.second() + usize::from(self.has_second) * (1 + RIG_SIZE)
     }
 
+    /// Those of the response's entries that are estimated, in order.
+    pub fn response(self) -> impl Iterator<Item = usize> {
+        let gains = self.layout.response().map(move |variable| self.of(variable));
+        gains.chain(self.g_sensitivity()..self.landmark(0))
+    }
+
     pub fn landmark(self, index: usize) -> usize {
-        self.response() + usize::from(self.has_response) * RESPONSE_SIZE + 3 * index
+        self.g_sensitivity()
+            + usize::from(self.has_g_sensitivity) * (RESPONSE_SIZE - GAINS)
+            + 3 * index
     }
 }
 

@@ -3,7 +3,9 @@
 use nalgebra::SMatrix;
 
 use crate::geometry::{Mat3, Vec3, so3};
-use crate::inertial::{GRAVITY, ImuHistory, ImuNoise, NavState, Preintegration, Response};
+use crate::inertial::{
+    GRAVITY, ImuHistory, ImuNoise, NavState, Preintegration, RESPONSE_SIZE, Response,
+};
 
 /// Rotation, position, velocity, gyroscope bias, accelerometer bias.
 const STATE_SIZE: usize = 15;
@@ -20,8 +22,8 @@ pub struct InertialTerm {
     whitening: SMatrix<f64, 9, 9>,
     /// One over the sigma of each bias's walk: gyroscope, accelerometer.
     walk_weights: [f64; 2],
-    /// The response that the samples were corrected by, and the whitened errors by its gains.
-    gains: Option<(Response, SMatrix<f64, 9, GAINS>)>,
+    /// The response that the samples were corrected by, and the whitened errors by it.
+    gains: Option<(Response, SMatrix<f64, 9, RESPONSE_SIZE>)>,
 }
 
 impl InertialTerm {
@@ -36,20 +38,20 @@ impl InertialTerm {
 
     /// Lets the term follow changes in the response of `imu`, which it was summed from.
     pub fn differentiate_gains(&mut self, imu: &ImuHistory) {
-        let by_gains = self.sum.by_response(imu).fixed_columns::<GAINS>(0).into_owned();
+        let by_gains = self.sum.by_response(imu);
         self.gains = Some((imu.response, -self.whitening * by_gains));
     }
 
-    /// Moves the error in `rows` to what it is with `response`, and returns its Jacobian by the
-    /// gains. `None` unless they were differentiated.
+    /// Moves the error in `rows` to what it is with `response`, and returns its Jacobian by
+    /// that. `None` unless it was differentiated.
     pub fn apply_gains(
         &self,
         rows: &mut InertialRows,
         response: &Response,
-    ) -> Option<&SMatrix<f64, 9, GAINS>> {
+    ) -> Option<&SMatrix<f64, 9, RESPONSE_SIZE>> {
         let (summed_with, by_gains) = self.gains.as_ref()?;
         let mut error = rows.fixed_view_mut::<9, 1>(0, 2 * STATE_SIZE);
-        error += by_gains * response.change_from(summed_with).fixed_rows::<GAINS>(0);
+        error += by_gains * response.change_from(summed_with);
         Some(by_gains)
     }
 

@@ -19,8 +19,6 @@ pub struct Keyframe {
     pub inertial: Option<InertialTerm>,
     /// Whether the camera has moved, not only turned, since the last keyframe that had.
     pub has_baseline: bool,
-    /// Whether the IMU's term is to follow its response.
-    pub follows_response: bool,
     motion: LocalMotion,
     /// The bias that the IMU's data was integrated with; `None` if some had not yet arrived.
     integrated_with: Option<Bias>,
@@ -36,7 +34,6 @@ impl Keyframe {
             lag_s,
             inertial: None,
             has_baseline: true,
-            follows_response: false,
             motion,
             integrated_with: None,
         }
@@ -58,9 +55,7 @@ impl Keyframe {
         let sum =
             previous_ns.map(|start_ns| Preintegration::new(imu, start_ns, time_ns, bias, noise));
         self.inertial = sum.and_then(|sum| InertialTerm::new(sum, noise));
-        if let Some(term) =
-            self.inertial.as_mut().filter(|_| self.follows_response && !imu.is_guess())
-        {
+        if let Some(term) = self.inertial.as_mut().filter(|_| !imu.is_guess()) {
             term.differentiate_gains(imu);
         }
         self.integrated_with = imu.covers(time_ns, time_ns + LocalMotion::REACH_NS).then_some(bias);

@@ -13,8 +13,6 @@ pub const MOTION_SIZE: usize = 9;
 #[derive(Clone, Copy)]
 pub struct Layout {
     pub keyframes: usize,
-    /// Whether the IMU's scale and misalignment are among the variables.
-    pub has_response: bool,
 }
 
 impl Layout {
@@ -36,7 +34,7 @@ impl Layout {
 
     pub fn response(self) -> Range<usize> {
         let first = self.pose(self.keyframes);
-        first..first + usize::from(self.has_response) * GAINS
+        first..first + GAINS
     }
 
     pub fn time_offset(self) -> usize {

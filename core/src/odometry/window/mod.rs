@@ -71,8 +71,8 @@ pub struct Window {
     second: Rig,
     /// What the rig was known to when this window started. Zeros are locked.
     pub(super) rig_sigmas: RigSigmas,
-    response: Response,
-    response_sigmas: [f64; RESPONSE_SIZE],
+    pub(super) response: Response,
+    pub(super) response_sigmas: [f64; RESPONSE_SIZE],
     /// Oldest first.
     pub(super) keyframes: Vec<Keyframe>,
     /// Sorted by id.
@@ -93,15 +93,8 @@ pub struct Window {
 }
 
 impl Window {
-    /// A filter has its own variables for the IMU's response, so its window has none.
-    pub fn new(
-        size: WindowSize,
-        max_features: usize,
-        rig: Rig,
-        imu_noise: ImuNoise,
-        has_response: bool,
-    ) -> Self {
-        let layout = Layout { keyframes: size.keyframes, has_response };
+    pub fn new(size: WindowSize, max_features: usize, rig: Rig, imu_noise: ImuNoise) -> Self {
+        let layout = Layout { keyframes: size.keyframes };
         let max_landmarks = max_features * LANDMARKS_PER_FEATURE;
         Self {
             size,
@@ -166,7 +159,6 @@ impl Window {
     /// Appends a keyframe at `state`, and its observations. There must be room: see [`Self::slide`].
     pub fn add_keyframe(&mut self, state: NavState, tracks: &Tracks, imu: &ImuHistory) {
         let mut keyframe = Keyframe::new(tracks.stamp, state, &self.rig);
-        keyframe.follows_response = self.layout.has_response;
         keyframe.integrate(
             self.keyframes.last().map(|last| last.state.time_ns),
             imu,

@@ -6,7 +6,7 @@ use super::schur::{Scene, Share};
 use super::{Landmark, Singular, Window};
 use crate::inertial::ImuHistory;
 use crate::odometry::Rig;
-use crate::odometry::models::RIG_SIZE;
+use crate::odometry::models::{GAINS, RIG_SIZE};
 
 /// A step that saves less chi-square than this on the images was so short that the next would change nothing.
 const CONVERGED_SAVING: f64 = 50.0;
@@ -110,7 +110,8 @@ impl Window {
         let (layout, states) = (self.layout, [index - 1, index].map(|k| self.layout.state(k)));
         let variables =
             std::array::from_fn(|k| *states.as_flattened().get(k).unwrap_or(&layout.error()));
-        if let Some(by_gains) = term.apply_gains(&mut rows, &self.response) {
+        if let Some(by_response) = term.apply_gains(&mut rows, &self.response) {
+            let by_gains = &by_response.fixed_columns::<GAINS>(0).into_owned();
             let gains = std::array::from_fn(|k| layout.response().start + k);
             self.system.add_rows(by_gains, &gains);
             self.system.add_cross(by_gains, &gains, &rows.fixed_rows::<9>(0).into(), &variables);

@@ -1,6 +1,6 @@
 //! How well the last solve or update knew what it estimated.
 
-use nalgebra::Matrix6;
+use nalgebra::SMatrix;
 
 use super::quadratic::Quadratic;
 use super::{Keyframe, Layout, Window};
@@ -15,8 +15,7 @@ pub trait Belief {
     /// Of a weighted sum of variables.
     fn variance(&mut self, terms: &[(usize, f64)]) -> f64;
 
-    /// Of the six variables from `first` on.
-    fn pose_covariance(&mut self, first: usize) -> Matrix6<f64>;
+    fn covariance<const N: usize>(&mut self, variables: [usize; N]) -> SMatrix<f64, N, N>;
 }
 
 impl Belief for Quadratic {
@@ -27,8 +26,8 @@ impl Belief for Quadratic {
         self.variance(terms.iter().copied())
     }
 
-    fn pose_covariance(&mut self, first: usize) -> Matrix6<f64> {
-        self.covariance(std::array::from_fn(|index| first + index))
+    fn covariance<const N: usize>(&mut self, variables: [usize; N]) -> SMatrix<f64, N, N> {
+        self.covariance(variables)
     }
 }
 
@@ -37,8 +36,8 @@ pub struct Sigmas {
     span_m: (f64, f64),
     /// Of the newest keyframe's velocity in m/s, without what the world's heading adds to it.
     pub velocity: f64,
-    /// The covariance of its rotation about the world's axes, then its position.
-    pub pose: Matrix6<f64>,
+    /// The covariance of its rotation about the world's axes, its position and its velocity.
+    pub motion: SMatrix<f64, 9, 9>,
     pub rig: RigSigmas,
 }
 
@@ -58,14 +57,14 @@ impl Sigmas {
             (span_to(farthest).norm(), belief.variance(ends.as_flattened()).sqrt())
         });
 
-        let swing = Vec3::z().cross(&keyframes[newest].state.velocity);
-        let (velocity, heading) = (layout.motion(newest), layout.pose(newest) + 2);
-        let unswung =
-            |axis: usize| belief.variance(&[(velocity + axis, 1.0), (heading, -swing[axis])]);
+        let motion = belief.covariance(std::array::from_fn(|k| layout.state(newest)[k]));
+        let mut unswung = SMatrix::<f64, 3, 9>::zeros();
+        unswung.set_column(2, &keyframes[newest].state.velocity.cross(&Vec3::z()));
+        unswung.fixed_columns_mut::<3>(6).fill_with_identity();
         Self {
             span_m,
-            velocity: (0..3).map(unswung).sum::<f64>().sqrt(),
-            pose: belief.pose_covariance(layout.pose(newest)),
+            velocity: (unswung * motion * unswung.transpose()).trace().sqrt(),
+            motion,
             rig: std::array::from_fn(|index| {
                 B::MARGIN * belief.variance(&[(layout.time_offset() + index, 1.0)]).sqrt()
             }),
