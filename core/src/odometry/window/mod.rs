@@ -168,6 +168,7 @@ impl Window {
             (self.keyframes.len(), self.through(keyframe.viewpoint(&self.rig), tracks.camera));
         self.keyframes.push(keyframe);
 
+        self.make_room_for(&tracks.features);
         let observation = |feature: &Feature, is_match: bool| Observation {
             keyframe: index,
             camera: tracks.camera as u8 ^ u8::from(is_match),
@@ -178,7 +179,6 @@ impl Window {
         for feature in &tracks.features {
             let place = match self.place_of(feature.id) {
                 Ok(place) => place,
-                Err(_) if self.landmarks.len() == self.landmarks.capacity() => continue,
                 Err(place) => {
                     let Some((origin, direction)) = viewpoint.ray(&feature.pixel) else { continue };
                     let point = Point { origin, direction, inverse_distance: self.nearness };
@@ -190,6 +190,19 @@ impl Window {
             if let Ok(found) = tracks.matches.binary_search_by_key(&feature.id, |found| found.id) {
                 self.landmarks[place].observations.push(observation(&tracks.matches[found], true));
             }
+        }
+    }
+
+    /// In fast motion, ended tracks can fill the list. The shortest give way to the live ones.
+    fn make_room_for(&mut self, live: &[Feature]) {
+        for shortest in 1..=2 * MAX_KEYFRAMES {
+            if self.landmarks.len() + live.len() <= self.landmarks.capacity() {
+                return;
+            }
+            self.landmarks.retain(|landmark| {
+                landmark.observations.len() > shortest
+                    || live.binary_search_by_key(&landmark.id, |feature| feature.id).is_ok()
+            });
         }
     }
 
