@@ -2,15 +2,6 @@
 
 #![warn(missing_docs)]
 
-macro_rules! tune {
-    ($name:ident, $default:expr) => {{
-        static VALUE: std::sync::OnceLock<f64> = std::sync::OnceLock::new();
-        *VALUE.get_or_init(|| {
-            std::env::var(concat!("T_", stringify!($name))).map_or($default, |v| v.parse().unwrap())
-        })
-    }};
-}
-
 mod geometry;
 mod inertial;
 mod mapping;

@@ -22,6 +22,9 @@ const NARROWING: f64 = 5.0;
 const MAX_NARROWINGS: i32 = 4;
 /// The predicted error, in pixels, that needs no leniency.
 const SHARP_PX: f64 = 0.3;
+/// A landmark has no more say in the position than one this many times nearer than is typical.
+/// Otherwise a single false match, which puts a point just before the lens, outvotes all others.
+const MAX_LEVERAGE: f64 = 3.0;
 /// A track agrees with the pose when its error is within this many sigmas.
 const INLIER_SIGMAS: f64 = 4.0;
 
@@ -158,6 +161,7 @@ struct PoseEquations {
 impl PoseEquations {
     fn new(viewpoint: &Viewpoint, tracks: &Tracks, window: &Window, leniency: f64) -> Self {
         let (mut sum, scale) = (Self::default(), window.pixel_noise().effective_scale());
+        let max_shift_px = MAX_LEVERAGE * window.nearness() * window.rig().camera.focal();
         for feature in &tracks.features {
             let Some(landmark) = window.landmark(feature.id) else { continue };
             let Some(seen) =
@@ -171,8 +175,10 @@ impl PoseEquations {
             let blur = landmark.variance / (variance + landmark.variance * along.norm_squared());
             let information = (Matrix2::identity() - along * along.transpose() * blur) / variance;
             let chi_squared = seen.error.dot(&(information * seen.error));
-            let weighted =
-                seen.by_pose.tr_mul(&(information * cauchy(chi_squared / leniency.powi(2)).1));
+            let restraint =
+                (max_shift_px.powi(2) / seen.by_pose.fixed_columns::<3>(3).norm_squared()).min(1.0);
+            let weight = restraint * cauchy(chi_squared / leniency.powi(2)).1;
+            let weighted = seen.by_pose.tr_mul(&(information * weight));
             sum.information += weighted * seen.by_pose;
             sum.gradient += weighted * seen.error;
             sum.inliers += usize::from(chi_squared < INLIER_SIGMAS * INLIER_SIGMAS);
