@@ -25,7 +25,7 @@ fn walk(
     let Recording { imu, rig, frames, .. } =
         Recording::new(rig, Motion::walk(duration_s, 1), scene, model, 1);
     let knowledge = Knowledge::new(Rig { readout_s: 0.02, ..rig }, [0.001; _]);
-    let mut window = Window::new(size, max_tracks, knowledge.rig, ImuNoise::PHONE, true);
+    let mut window = Window::new(size, max_tracks, knowledge.rig, ImuNoise::PHONE);
 
     let mut error_m = 0.0;
     for (index, pair) in frames.windows(2).step_by(FRAMES_PER_KEYFRAME).enumerate() {
