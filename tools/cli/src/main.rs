@@ -23,7 +23,7 @@ use clap::Parser;
 #[command(name = "otolith", version)]
 enum Command {
     /// Track a recording.
-    Run(run::Arguments),
+    Run(Box<run::Arguments>),
     /// Calibrate the cameras and the IMU from a recording, with no target.
     Calibrate(calibrate::Arguments),
     /// Say what is in a recording and what is wrong with it.
