@@ -99,8 +99,12 @@ fn a_saved_map_gives_its_world_to_a_later_session_and_a_damaged_one_changes_noth
     let mut second = trial.session();
     second.load_map(&path).unwrap();
     assert_eq!(second.load_map(&damaged), Err(Error::Map(MapError::Truncated)));
+    let lever_arm = |session: &Session| session.calibration().camera.imu_from_camera.translation;
     for input in later_inputs {
         input.push(&mut second, &trial.config).unwrap();
+        if second.statistics().frames == 1 {
+            assert_eq!(lever_arm(&second), lever_arm(&first));
+        }
     }
     let error_m = disagreement_m(&trial, first.frame(), second.frame());
     assert!(error_m < 0.03, "{error_m}");

@@ -87,6 +87,7 @@ impl Map {
     pub fn encode(&self, scene: &[u8]) -> Vec<u8> {
         let mut body = Writer::default();
         body.words([self.next_keyframe, self.next_point, self.next_pin]);
+        body.doubles(self.lever_arm.iter().copied());
         body.list(self.keyframes.values(), Writer::keyframe);
         body.list(self.links.iter(), |body, link| {
             body.words([link.newer, link.older]);
@@ -105,7 +106,8 @@ impl Map {
         let mut body = Reader(unseal(bytes)?);
         let (next_keyframe, next_point, next_pin) = (body.word()?, body.word()?, body.word()?);
         require(next_keyframe.max(next_pin) <= MAX_ID, "an id is out of range")?;
-        let mut map = Self { next_keyframe, next_point, next_pin, ..Self::default() };
+        let lever_arm = body.vector()?;
+        let mut map = Self { next_keyframe, next_point, next_pin, lever_arm, ..Self::default() };
         for _ in 0..body.word()? {
             let keyframe = body.keyframe()?;
             let (id, piece) = (keyframe.id, keyframe.piece);
@@ -287,7 +289,7 @@ mod tests {
     fn sample() -> Map {
         let mut map = Map::row(&[0.0, 1.0, 2.5]);
         map.pins.insert(0, map.pin_to(1, &Rigid::translation(1.0, 2.0, 3.0)));
-        map.next_pin = 1;
+        (map.next_pin, map.lever_arm) = (1, Vec3::new(0.02, 0.05, -0.01));
         map
     }
 
@@ -308,6 +310,7 @@ mod tests {
                 assert!(written.points.iter().all(|point| read.points.contains(point)));
             }
             assert_eq!((map.keyframes.len(), map.next_keyframe, map.next_point), (3, 3, 60));
+            assert_eq!(map.lever_arm, expected.lever_arm);
         }
     }
 

@@ -78,6 +78,8 @@ pub struct Map {
     pub(super) next_keyframe: KeyframeId,
     pub(super) next_point: PointId,
     pub(super) next_pin: PinId,
+    /// The camera's position in the IMU's frame, on the device that last saved the map.
+    pub lever_arm: Vec3,
 }
 
 impl Keyframe {

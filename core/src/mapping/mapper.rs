@@ -10,7 +10,7 @@ use super::search::Search;
 use super::ties::tie;
 use super::trail::Trail;
 use super::view::View;
-use crate::geometry::Rigid;
+use crate::geometry::{Rigid, Vec3};
 use crate::odometry::{Epoch, KeyframeReport, MapAdvice};
 use crate::vision::Describer;
 
@@ -83,6 +83,10 @@ impl Mapper {
     pub fn replace_map(&mut self, map: Map) {
         *self =
             Self { map, tally: self.tally, ..Self::new(self.budget_bytes, self.trail.is_some()) };
+    }
+
+    pub fn set_lever_arm(&mut self, lever_arm: Vec3) {
+        self.map.lever_arm = lever_arm;
     }
 
     pub fn map(&self) -> &Map {

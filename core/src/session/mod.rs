@@ -42,6 +42,7 @@ use self::optics::Optics;
 use self::sensor_gate::{SensorGate, check_stamp};
 use self::snapshot::Snapshot;
 use self::stages::{Capture, Outcome, lock};
+use crate::geometry::Vec3;
 use crate::inertial::{Sensor, nanoseconds, seconds};
 use crate::mapping::Map;
 use crate::odometry::{Estimate, Knowledge, TrackingState};
@@ -65,6 +66,8 @@ pub struct Session {
     submitted: u64,
     outdated: u64,
     is_paused: bool,
+    /// That of the device which saved the loaded map.
+    map_lever_arm: Option<Vec3>,
     /// The counters of the gates; the pipeline keeps its own.
     counts: Statistics,
     snapshot: Snapshot,
@@ -85,6 +88,7 @@ impl Session {
             submitted: 0,
             outdated: 0,
             is_paused: false,
+            map_lever_arm: None,
             counts: Statistics::default(),
         })
     }
@@ -174,7 +178,8 @@ impl Session {
         fault.map_or_else(|| Ok(self.refresh()), Err)
     }
 
-    /// Some platforms tell the intrinsics or the readout time only with the frames.
+    /// Some platforms tell the intrinsics or the readout time only with the frames, and none the
+    /// lever arm. For that a map's is a better guess than none, though no more certain.
     fn adopt_first_metadata(&mut self, image: &CameraImage) -> Option<Knowledge> {
         if self.submitted > 0 {
             return None;
@@ -189,7 +194,12 @@ impl Session {
             .filter(|told_s| camera.readout_s == 0.0 && told_s.abs() <= MAX_READOUT_S);
         camera.intrinsics = intrinsics.or(camera.intrinsics);
         camera.readout_s = readout_s.unwrap_or(camera.readout_s);
-        (intrinsics.is_some() || readout_s.is_some()).then(|| optics.knowledge(&self.config))
+        let is_unknown = camera.imu_from_camera.translation == [0.0; 3];
+        let mut knowledge = optics.knowledge(&self.config);
+        let is_free = knowledge.second.is_none() && knowledge.rig_sigmas[5] > 0.0;
+        let lever_arm = self.map_lever_arm.filter(|_| is_unknown && is_free);
+        knowledge.rig.imu_from_camera.translation.vector += lever_arm.unwrap_or_default();
+        (intrinsics.is_some() || readout_s.is_some() || lever_arm.is_some()).then_some(knowledge)
     }
 
     /// The newest result, with what has changed since the last call. Call it once for each frame
