@@ -11,6 +11,13 @@ use crate::vision::FeatureId;
 pub const MAX_SIGHTLINES: usize = 8;
 /// Depth counts as measured once the images beat the guess by this factor.
 const RESOLVING_GAIN: f64 = 4.0;
+/// The same for a landmark born while the device stays in place. A baseline of a centimetre may then
+/// be the IMU's drift, which would fit the images by pushing every point far away.
+const RESOLVING_GAIN_IN_PLACE: f64 = 20.0;
+/// With the camera in place, a moving object's tracks fit depths just before the lens. A point born
+/// then is not believed if it is both this many times nearer than the scene and this close.
+const MAX_NEARNESS_RATIO: f64 = 6.0;
+const SUSPECT_DISTANCE_M: f64 = 0.5;
 const TRIANGULATION_ITERATIONS: usize = 2;
 
 #[derive(Clone, Copy, Debug)]
@@ -53,12 +60,13 @@ pub struct Landmark {
     pub variance: f64,
     /// Its depth has been measured, now or earlier.
     pub resolved: bool,
+    born_in_place: bool,
     /// A filter has used the observations up to this time.
     pub spent_until_ns: i64,
 }
 
 impl Landmark {
-    pub fn new(id: FeatureId, point: Point) -> Self {
+    pub fn new(id: FeatureId, point: Point, is_moving: bool) -> Self {
         let guess = point.inverse_distance;
         let (observations, fixed_views) = (ArrayVec::new(), ArrayVec::new());
         Self {
@@ -69,6 +77,7 @@ impl Landmark {
             guess,
             variance: guess * guess,
             resolved: false,
+            born_in_place: !is_moving,
             spent_until_ns: i64::MIN,
         }
     }
@@ -80,7 +89,14 @@ impl Landmark {
     /// Whether the observations in the window tell the depth, so that the guess, which is trusted
     /// to `spread`, is not needed. Guesses kept beyond need would add up to a belief about scale.
     pub fn is_measured(&self, spread: f64) -> bool {
-        self.variance.sqrt() * RESOLVING_GAIN < spread
+        let gain = if self.born_in_place { RESOLVING_GAIN_IN_PLACE } else { RESOLVING_GAIN };
+        self.variance.sqrt() * gain < spread
+    }
+
+    /// Whether it is more likely on a moving object than as near as it seems.
+    pub fn is_suspect(&self, typical_nearness: f64) -> bool {
+        let limit = (MAX_NEARNESS_RATIO * typical_nearness).max(1.0 / SUSPECT_DISTANCE_M);
+        self.born_in_place && self.point.inverse_distance > limit
     }
 
     /// Takes a solve's step, and notes how well it knew the depth.

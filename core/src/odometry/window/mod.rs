@@ -166,6 +166,7 @@ impl Window {
         );
         let (index, viewpoint) =
             (self.keyframes.len(), self.through(keyframe.viewpoint(&self.rig), tracks.camera));
+        let is_moving = self.keyframes.iter().rev().take(2).all(|earlier| earlier.has_baseline);
         self.keyframes.push(keyframe);
 
         self.make_room_for(&tracks.features);
@@ -182,7 +183,7 @@ impl Window {
                 Err(place) => {
                     let Some((origin, direction)) = viewpoint.ray(&feature.pixel) else { continue };
                     let point = Point { origin, direction, inverse_distance: self.nearness };
-                    self.landmarks.insert(place, Landmark::new(feature.id, point));
+                    self.landmarks.insert(place, Landmark::new(feature.id, point, is_moving));
                     place
                 }
             };

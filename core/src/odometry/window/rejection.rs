@@ -53,6 +53,7 @@ impl Window {
                     > (OUTLIER_SIGMAS * self.pixel_noise.scale * seen.sigma_px)
                         .clamp(OUTLIER_PX, GROSS_PX)
             });
+            let first_wrong = landmark.is_suspect(self.nearness).then_some(0).or(first_wrong);
             if let Some(wrong) = first_wrong.filter(|&wrong| landmark.observations[wrong].is_match)
             {
                 // The track itself may be good.

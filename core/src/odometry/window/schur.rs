@@ -89,7 +89,7 @@ impl Schur {
         self.count = 0;
         let mut cost = 0.0;
         for (index, landmark) in landmarks.iter().enumerate() {
-            if let Some(share) = share(landmark) {
+            if let Some(share) = share(landmark).filter(|_| !landmark.is_suspect(scene.spread)) {
                 self.eliminated[self.count].landmark = index;
                 cost += dispatch!(self.level, simd => self.add_one(simd, system, landmark, share, scene));
             }
