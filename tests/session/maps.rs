@@ -99,12 +99,8 @@ fn a_saved_map_gives_its_world_to_a_later_session_and_a_damaged_one_changes_noth
     let mut second = trial.session();
     second.load_map(&path).unwrap();
     assert_eq!(second.load_map(&damaged), Err(Error::Map(MapError::Truncated)));
-    let lever_arm = |session: &Session| session.calibration().camera.imu_from_camera.translation;
     for input in later_inputs {
         input.push(&mut second, &trial.config).unwrap();
-        if second.statistics().frames == 1 {
-            assert_eq!(lever_arm(&second), lever_arm(&first));
-        }
     }
     let error_m = disagreement_m(&trial, first.frame(), second.frame());
     assert!(error_m < 0.03, "{error_m}");
@@ -130,4 +126,25 @@ fn only_the_mapping_of_a_keyframe_allocates() {
         assert!(counted.count_total == 0 || session.statistics().mapping_time > mapping_time);
     }
     assert!(session.statistics().map_bytes > 0);
+}
+
+#[test]
+fn a_map_gives_its_lever_arm_only_to_a_phone_that_has_none() {
+    let (mut trial, folder) = (scan_twice(room(), 7.0), tempfile::tempdir().unwrap());
+    let path = folder.path().join("room.map");
+    trial.inputs.retain(|input| input.time_s < SCANNED_S);
+    let first = trial.run().session;
+    first.save_map(&path).unwrap();
+
+    let lever_arm = |session: &Session| session.calibration().camera.imu_from_camera.translation;
+    trial.inputs.retain(|input| input.time_s < 0.2);
+    for (given, expected) in [([0.0; 3], lever_arm(&first)), ([0.01; 3], [0.01; 3])] {
+        trial.config.calibration.camera.imu_from_camera.translation = given;
+        let mut session = trial.session();
+        session.load_map(&path).unwrap();
+        for input in &trial.inputs {
+            input.push(&mut session, &trial.config).unwrap();
+        }
+        assert_eq!(lever_arm(&session), expected);
+    }
 }
