@@ -74,7 +74,9 @@ struct Bent {
 }
 
 /// A perspective image plane is of no use beyond about 80 degrees off axis.
-const MAX_TANGENT_SQUARED: f64 = 32.0;
+pub const MAX_TANGENT_SQUARED: f64 = 32.0;
+/// No fisheye sees further off axis than this.
+pub const MAX_FISHEYE_RAD: f64 = 2.5;
 const UNPROJECT_ITERATIONS: usize = 12;
 
 impl Camera {
@@ -203,7 +205,7 @@ fn bend_equidistant(k: &[f64; 4], ray: &Vec3) -> Option<Bent> {
     let distance = lateral.norm();
     let angle = distance.atan2(ray.z);
     let (radius, slope) = equidistant_radius(k, angle);
-    if !(slope > 0.0 && angle < 2.5) {
+    if !(slope > 0.0 && angle < MAX_FISHEYE_RAD) {
         return None;
     }
     let (x, y) = (lateral.x / distance, lateral.y / distance);

@@ -1,8 +1,10 @@
 //! Rotations, camera models and multiple-view geometry. Every other module may import this one.
 
 mod camera;
+mod camera_lanes;
 mod epipolar_check;
 mod five_point;
+mod lanes;
 mod pnp;
 mod polynomial;
 mod ransac;
@@ -15,6 +17,7 @@ mod two_view;
 
 pub use camera::{Camera, Intrinsics, Lens};
 pub use epipolar_check::EpipolarCheck;
+pub use lanes::{LANES, Vec3x8, transposed};
 pub use pnp::{PointMatch, absolute_pose};
 pub use ransac::{Consensus, Ransac, robust_weight};
 pub use rotation_fit::RotationFit;
@@ -35,6 +38,7 @@ pub fn rigid(rotation: Quat, translation: Vec3) -> Rigid {
 }
 
 /// Two unit vectors that make a right-handed frame with the unit vector `axis`.
+#[inline]
 pub fn tangent_basis(axis: &Vec3) -> (Vec3, Vec3) {
     let helper = if axis.x.abs() < 0.6 { Vec3::x() } else { Vec3::y() };
     let first = helper.cross(axis).normalize();

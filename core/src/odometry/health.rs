@@ -1,6 +1,6 @@
 //! Judges a running estimator, so that a pose that has run away is never passed off as good.
 
-use super::pose_filter::Support;
+use super::pose_equations::Support;
 use super::state::{InlierCount, Marginals, State};
 use super::{LimitedReason, LossCause, TrackingState, Tracks};
 use crate::inertial::{ImuHistory, NavState, nanoseconds, seconds};

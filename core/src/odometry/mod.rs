@@ -17,6 +17,7 @@ mod health;
 mod initialization;
 mod map_link;
 mod models;
+mod pose_equations;
 mod pose_filter;
 mod run;
 mod state;

@@ -1,9 +1,10 @@
 //! The pose between keyframes: an iterated Kalman filter against the landmarks, held fixed.
 
-use nalgebra::{Matrix2, Matrix3x2, Matrix6, SMatrix, SVector};
+use nalgebra::{Matrix6, SMatrix, SVector};
 
 use super::Tracks;
-use super::models::{POSE_SIZE, Viewpoint, cauchy, observed_sigma};
+use super::models::{POSE_SIZE, Viewpoint};
+use super::pose_equations::{PoseEquations, Support};
 use super::state::{FrameState, MIN_STAMP_SIGMA_S, Marginals, State};
 use crate::geometry::{Mat3, Rigid, Vec3, so3};
 use crate::inertial::{ImuHistory, LocalMotion, Preintegration};
@@ -26,45 +27,8 @@ const NARROWING: f64 = 5.0;
 const MAX_NARROWINGS: i32 = 4;
 /// The predicted error, in pixels, that needs no leniency.
 const SHARP_PX: f64 = 0.3;
-/// A landmark has no more say in the position than one this many times nearer than is typical.
-/// Otherwise a single false match, which puts a point just before the lens, outvotes all others.
-const MAX_LEVERAGE: f64 = 3.0;
-/// A track agrees with the pose when its error is within this many sigmas.
-const INLIER_SIGMAS: f64 = 4.0;
-/// A track on a moving object seldom fits a fixed point for this many keyframes.
-const ESTABLISHED_VIEWS: usize = 4;
-/// Tracks are unanimous if this many established ones agree, and this share of them, with corners
-/// in this many of the image's sixteenths. Fewer may be on a moving object.
-const MIN_UNANIMOUS_TRACKS: usize = 20;
-const MIN_UNANIMOUS_SHARE: f64 = 0.9;
-const MIN_UNANIMOUS_CELLS: u32 = 7;
 /// Further than any vehicle's push carries a device from one keyframe to the next.
 const UNAIDED_SIGMA_M: f64 = 0.03;
-
-/// How a frame's tracks agree with its pose.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Support {
-    pub inliers: usize,
-    /// Of the tracks that have proved to be on the scene: how many there are, and how many agree.
-    established: usize,
-    established_inliers: usize,
-    /// A bit for each cell of a grid over the image in which an established corner agrees.
-    cells: u16,
-}
-
-impl Support {
-    /// Whether most of the tracks that have proved good now disagree with the pose.
-    pub fn is_refuted(&self) -> bool {
-        self.established >= MIN_UNANIMOUS_TRACKS && 4 * self.established_inliers < self.established
-    }
-
-    /// Whether the tracks agree with each other all over the image, as those on a person do not.
-    pub fn is_unanimous(&self) -> bool {
-        self.established_inliers >= MIN_UNANIMOUS_TRACKS
-            && self.established_inliers as f64 >= MIN_UNANIMOUS_SHARE * self.established as f64
-            && self.cells.count_ones() >= MIN_UNANIMOUS_CELLS
-    }
-}
 
 /// Where the images alone and the IMU alone put a frame.
 pub struct Discrepancy {
@@ -240,58 +204,5 @@ impl PoseFilter {
             }
         }
         support
-    }
-}
-
-#[derive(Default)]
-struct PoseEquations {
-    information: SMatrix<f64, POSE_SIZE, POSE_SIZE>,
-    gradient: SVector<f64, POSE_SIZE>,
-    support: Support,
-}
-
-impl PoseEquations {
-    fn new(viewpoint: &Viewpoint, tracks: &Tracks, state: &State, leniency: f64) -> Self {
-        let (mut sum, scale) = (Self::default(), state.pixel_noise.effective_scale());
-        let max_shift_px = MAX_LEVERAGE * state.mean_inverse_distance * state.rig.camera.focal();
-        for feature in &tracks.features {
-            let landmark = state
-                .landmark(feature.id)
-                .filter(|it| !it.is_unproven(state.mean_inverse_distance));
-            let Some(landmark) = landmark else { continue };
-            let Some(seen) =
-                viewpoint.linearize(&landmark.point, &Matrix3x2::zeros(), &feature.pixel)
-            else {
-                continue;
-            };
-            let seen = seen.across(feature.edge_normal);
-            // An uncertain depth blurs the landmark along its epipolar line.
-            let (variance, along) =
-                ((observed_sigma(feature) * scale).powi(2), seen.by_point.column(2));
-            let blur = landmark.variance / (variance + landmark.variance * along.norm_squared());
-            let information = (Matrix2::identity() - along * along.transpose() * blur) / variance;
-            let chi_squared = seen.error.dot(&(information * seen.error));
-            let restraint = (max_shift_px.powi(2)
-                / seen.by_pose.fixed_columns::<3>(POSITION).norm_squared())
-            .min(1.0);
-            let weight = restraint * cauchy(chi_squared / leniency.powi(2)).1;
-            let weighted = seen.by_pose.tr_mul(&(information * weight));
-            sum.information += weighted * seen.by_pose;
-            sum.gradient += weighted * seen.error;
-            let agrees = chi_squared < INLIER_SIGMAS * INLIER_SIGMAS;
-            sum.support.inliers += usize::from(agrees);
-            let is_established =
-                landmark.resolved && landmark.observations.len() >= ESTABLISHED_VIEWS;
-            sum.support.established += usize::from(is_established);
-            sum.support.established_inliers += usize::from(is_established && agrees);
-            if is_established && agrees && feature.edge_normal.is_none() {
-                let cell = |at: f64, size: usize| ((4.0 * at / size as f64) as u32).min(3);
-                let camera = &state.rig.camera;
-                sum.support.cells |= 1
-                    << (4 * cell(feature.pixel.y, camera.height)
-                        + cell(feature.pixel.x, camera.width));
-            }
-        }
-        sum
     }
 }

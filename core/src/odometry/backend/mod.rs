@@ -5,7 +5,6 @@
 
 mod filter;
 mod interface;
-mod kernel;
 mod window;
 
 pub use filter::LandmarkForm;

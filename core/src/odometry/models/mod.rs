@@ -2,6 +2,7 @@
 //!
 //! Rotations are perturbed on the left, in the world frame: `R <- exp(d) R`.
 
+mod batch;
 mod inertial;
 mod lens;
 mod point;
@@ -9,9 +10,10 @@ mod reprojection;
 mod rig;
 mod robust;
 
+pub use batch::Batch;
 pub use inertial::{GAINS, InertialTerm};
 pub use lens::LensMotion;
 pub use point::{Point, Sightline};
 pub use reprojection::{POSE_SIZE, Reprojection, Viewpoint};
 pub use rig::{RIG_SIZE, Rig, RigSigmas, TIME_OFFSET_WALK};
-pub use robust::{PixelNoise, cauchy, observed_sigma};
+pub use robust::{PixelNoise, cauchy, cauchy_growth, observed_sigma};

@@ -20,22 +20,22 @@ use crate::inertial::{LocalMotion, NavState};
 pub const POSE_SIZE: usize = 10;
 /// A track on an edge slides along it. Its error that way counts this much, which is also about
 /// the error of the edge's direction in radians.
-const ALONG_EDGE_WEIGHT: f64 = 0.01;
+pub const ALONG_EDGE_WEIGHT: f64 = 0.01;
 
 /// One frame's pose and rig, prepared for projecting many landmarks.
 #[derive(Clone)]
 pub struct Viewpoint {
-    rig: Rig,
-    motion: LocalMotion,
+    pub(super) rig: Rig,
+    pub(super) motion: LocalMotion,
     /// From the state's time to the middle of the frame's exposure.
     lag_s: f64,
-    imu_from_world: Mat3,
-    camera_from_imu: Mat3,
-    position: Vec3,
+    pub(super) imu_from_world: Mat3,
+    pub(super) camera_from_imu: Mat3,
+    pub(super) position: Vec3,
     /// In the IMU's frame.
-    velocity: Vec3,
+    pub(super) velocity: Vec3,
     /// For a camera that rides on the one being calibrated: that one's lever arm.
-    carrier: Option<Vec3>,
+    pub(super) carrier: Option<Vec3>,
 }
 
 /// Predicted minus measured pixel, and its derivatives.
@@ -105,10 +105,16 @@ impl Viewpoint {
         }
     }
 
+    /// The shutter's phase at `pixel`, and the delay from the state's time to its exposure.
+    #[inline(always)]
+    pub(super) fn row_time(&self, pixel: &Vec2) -> (f64, f64) {
+        let phase = self.rig.camera.shutter_phase(pixel);
+        (phase, self.lag_s + self.rig.readout_s * phase)
+    }
+
     #[inline(always)]
     fn row_motion(&self, pixel: &Vec2) -> RowMotion {
-        let phase = self.rig.camera.shutter_phase(pixel);
-        let delay_s = self.lag_s + self.rig.readout_s * phase;
+        let (phase, delay_s) = self.row_time(pixel);
         let (turn, rate) = self.motion.turn(delay_s);
         let gained = self.motion.acceleration * delay_s;
         let (shift, velocity) = ((self.velocity + gained / 2.0) * delay_s, self.velocity + gained);
@@ -127,6 +133,7 @@ impl Viewpoint {
 
     /// A point's inverse distance from the camera, in the first row of a [`Reprojection`].
     /// Measured from the point's own origin, a belief in it would pin the camera to the world.
+    #[inline(always)]
     pub fn inverse_distance(&self, point: &Point, tangents: &Matrix3x2<f64>) -> Reprojection {
         let lever_arm = self.imu_from_world.tr_mul(&self.rig.imu_from_camera.translation.vector);
         let (ray, inverse_distance) =
@@ -210,7 +217,7 @@ impl Viewpoint {
 }
 
 #[cfg(test)]
-mod tests {
+pub mod tests {
     use nalgebra::SVector;
 
     use super::*;
@@ -219,9 +226,9 @@ mod tests {
     use crate::odometry::models::LensMotion;
 
     const PIXEL: Vec2 = Vec2::new(150.0, 420.0);
-    const LAG_S: f64 = 0.001;
+    pub const LAG_S: f64 = 0.001;
 
-    fn scene() -> (NavState, LocalMotion, Rig, Point) {
+    pub fn scene() -> (NavState, LocalMotion, Rig, Point) {
         let intrinsics = Intrinsics { fx: 500.0, fy: 505.0, cx: 320.0, cy: 240.0 };
         let lens = Lens::RadialTangential([0.05, -0.02, 1e-3, 0.0, 0.0]);
         let rig = Rig {

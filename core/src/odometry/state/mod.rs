@@ -420,6 +420,18 @@ impl State {
         Some(&self.landmarks[self.place_of(id).ok()?])
     }
 
+    /// Those of `features` that have a landmark, with it.
+    pub fn landmarks_of<'a>(
+        &'a self,
+        features: &'a [Feature],
+    ) -> impl Iterator<Item = (&'a Feature, &'a Landmark)> {
+        let mut landmarks = self.landmarks.iter().peekable();
+        features.iter().filter_map(move |feature| {
+            while landmarks.next_if(|landmark| landmark.id < feature.id).is_some() {}
+            Some((feature, landmarks.next_if(|landmark| landmark.id == feature.id)?))
+        })
+    }
+
     fn camera_position(&self, keyframe: usize) -> Vec3 {
         (self.keyframes[keyframe].nav.world_from_imu() * self.rig.imu_from_camera)
             .translation

@@ -6,7 +6,7 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch};
 use nalgebra::SMatrix;
 
-use crate::odometry::backend::kernel::{PADDING, add_all};
+use super::kernel::{PADDING, add_all};
 
 /// A variable and its weight in a linear function.
 pub type Term = (usize, f64);

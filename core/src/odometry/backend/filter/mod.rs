@@ -14,6 +14,7 @@ mod clones;
 mod covariance;
 mod gate;
 mod hand_over;
+mod kernel;
 mod landmarks;
 mod null_space;
 mod propagation;

@@ -6,9 +6,9 @@
 use fearless_simd::{Level, dispatch};
 
 use super::covariance::{Covariance, Term};
+use super::kernel::{PADDING, add_all, add_products};
 use super::rows::Rows;
 use crate::geometry::{Mat3, Vec3};
-use crate::odometry::backend::kernel::{PADDING, add_all, add_products};
 
 /// Information of less than this share of what is already known is not worth a row.
 const NEGLIGIBLE: f64 = 1e-3;

@@ -8,14 +8,17 @@
 //! and its fixed basis follow the hybrid sliding window of Jiang, Niu, Guo and Liu (2019).
 
 mod delayed;
+mod eliminated;
 mod marginalization;
 mod mirror;
 mod normal_equations;
 mod prior;
+mod rows;
 mod schur;
 mod solve;
 #[cfg(test)]
 mod tests;
+mod tiles;
 
 use self::delayed::Delay;
 use self::mirror::Checkpoint;

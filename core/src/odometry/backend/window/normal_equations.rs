@@ -1,14 +1,16 @@
 //! A least-squares cost as a quadratic form, with the linear algebra that the window needs.
 //!
 //! The cost of a step `d` is `[d, 1] M [d, 1]'`, so the last column of the symmetric `M` is the
-//! gradient and its corner the present cost. Only the upper triangle is kept, row by row. Every
-//! heavy operation is then one kernel, [`add_products`], which skips the zeros of the structure.
+//! gradient and its corner the present cost. Only the upper triangle is kept, row by row, and the
+//! heavy operations work on it in tiles.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use std::array::from_ref;
+
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 use nalgebra::SMatrix;
 
+use super::tiles::{Block, Blocks, Gram, TILE, Tile, add_scaled, sum_of_products};
 use crate::odometry::backend::interface::Singular;
-use crate::odometry::backend::kernel::{PADDING, add_all, add_products};
 use crate::odometry::state::Posterior;
 
 /// The most variables whose joint covariance can be asked for.
@@ -17,9 +19,12 @@ const MAX_COVARIANCE: usize = 16;
 pub struct NormalEquations {
     /// The number of variables, which is also the index of the gradient's column.
     size: usize,
-    stride: usize,
-    entries: Vec<f64>,
-    column: Vec<f64>,
+    /// The blocks in a row. What lies left of the diagonal means nothing.
+    width: usize,
+    blocks: Blocks,
+    column: Blocks,
+    /// While factorising: each block of columns is zero above this row.
+    skyline: Vec<usize>,
     /// Room for the columns that a covariance is made from.
     solved: Vec<f64>,
     level: Level,
@@ -27,12 +32,14 @@ pub struct NormalEquations {
 
 impl NormalEquations {
     pub fn new(size: usize) -> Self {
-        let stride = size + 1 + PADDING;
+        // A tile may begin at any column. An odd width spreads a column over the cache.
+        let width = (size.div_ceil(TILE) + 1) | 1;
         Self {
             size,
-            stride,
-            entries: vec![0.0; (size + 1) * stride],
-            column: vec![0.0; stride],
+            width,
+            blocks: Blocks::new((size + 1) * width),
+            column: Blocks::new(width),
+            skyline: vec![0; width],
             solved: vec![0.0; MAX_COVARIANCE * size],
             level: Level::new(),
         }
@@ -43,64 +50,81 @@ impl NormalEquations {
     }
 
     pub fn clear(&mut self) {
-        self.entries.fill(0.0);
+        (0..=self.size).for_each(|row| self.upper_mut(row).fill([0.0; TILE]));
     }
 
     pub fn copy_from(&mut self, other: &Self) {
-        self.entries.copy_from_slice(&other.entries);
+        (0..=self.size).for_each(|row| self.upper_mut(row).copy_from_slice(other.upper(row)));
+    }
+
+    /// A row from the diagonal's block on.
+    #[inline(always)]
+    fn upper(&self, row: usize) -> &[Block] {
+        &self.blocks[row * self.width + row / TILE..(row + 1) * self.width]
+    }
+
+    #[inline(always)]
+    fn upper_mut(&mut self, row: usize) -> &mut [Block] {
+        &mut self.blocks[row * self.width + row / TILE..(row + 1) * self.width]
     }
 
     #[inline]
     pub fn get(&self, a: usize, b: usize) -> f64 {
-        self.entries[a.min(b) * self.stride + a.max(b)]
+        self.blocks.as_flattened()[a.min(b) * self.width * TILE + a.max(b)]
     }
 
     #[inline]
     pub fn entry(&mut self, a: usize, b: usize) -> &mut f64 {
-        &mut self.entries[a.min(b) * self.stride + a.max(b)]
-    }
-
-    /// A row from `column` on, its padding included.
-    #[inline(always)]
-    pub fn row_mut(&mut self, row: usize, column: usize) -> &mut [f64] {
-        &mut self.entries[row * self.stride + column..(row + 1) * self.stride]
+        &mut self.blocks.as_flattened_mut()[a.min(b) * self.width * TILE + a.max(b)]
     }
 
     pub fn cost(&self) -> f64 {
         self.get(self.size, self.size)
     }
 
-    /// Adds whitened measurements: a column for each of `variables`, in which the error's is `size`.
-    pub fn add_rows<const R: usize, const C: usize>(
-        &mut self,
-        rows: &SMatrix<f64, R, C>,
-        variables: &[usize; C],
-    ) {
-        for (a, first) in rows.column_iter().enumerate() {
-            for (b, second) in rows.column_iter().enumerate().skip(a) {
-                *self.entry(variables[a], variables[b]) += first.dot(&second);
+    /// Adds a whitened measurement: an entry for each of `variables`, in which the error's is `size`.
+    pub fn add_row<const N: usize>(&mut self, row: [f64; N], variables: [usize; N]) {
+        for a in 0..N {
+            (a..N).for_each(|b| *self.entry(variables[a], variables[b]) += row[a] * row[b]);
+        }
+    }
+
+    /// The same for many, whose columns beyond those of `variables` are ignored.
+    pub fn add_rows<const N: usize>(&mut self, rows: &[[Block; N]], variables: &[usize]) {
+        let mut gram = Gram::<N>::ZERO;
+        dispatch!(self.level, simd => gram.add(simd, rows.iter()));
+        self.add_gram(&gram, variables);
+    }
+
+    /// The same for rows whose products have been summed.
+    pub fn add_gram<const N: usize>(&mut self, gram: &Gram<N>, variables: &[usize]) {
+        let (stride, entries) = (self.width * TILE, self.blocks.as_flattened_mut());
+        for (a, &first) in variables.iter().enumerate() {
+            let tiles = &gram.0[a / TILE];
+            for (b, &second) in variables.iter().enumerate().skip(a) {
+                entries[first.min(second) * stride + first.max(second)] +=
+                    tiles[b / TILE][a % TILE][b % TILE];
             }
         }
     }
 
-    /// Adds the products between two sets of columns of the same measurements.
-    pub fn add_cross<const R: usize, const A: usize, const B: usize>(
-        &mut self,
-        left: &SMatrix<f64, R, A>,
-        left_variables: &[usize; A],
-        right: &SMatrix<f64, R, B>,
-        right_variables: &[usize; B],
-    ) {
-        for (first, &a) in left.column_iter().zip(left_variables) {
-            for (second, &b) in right.column_iter().zip(right_variables) {
-                *self.entry(a, b) += first.dot(&second);
-            }
+    /// The tile's corner is at (`row`, `column`), which is not left of the diagonal.
+    #[inline(always)]
+    pub fn subtract_tile<S: Simd>(&mut self, simd: S, row: usize, column: usize, tile: &Tile) {
+        let rows = self.blocks[row * self.width..].chunks_exact_mut(self.width);
+        for (target, source) in rows.zip(tile) {
+            add_scaled(
+                simd,
+                &mut target.as_flattened_mut()[column..].as_chunks_mut().0[0],
+                -1.0,
+                source,
+            );
         }
     }
 
     /// Adds the prior that `variable` is `error` above where it should be, give or take `sigma`.
     pub fn add_prior(&mut self, variable: usize, error: f64, sigma: f64) {
-        self.add_rows(&(SMatrix::<f64, 1, 2>::new(1.0, error) / sigma), &[variable, self.size]);
+        self.add_row([1.0 / sigma, error / sigma], [variable, self.size]);
     }
 
     /// Adds `variance` to a variable's uncertainty. An infinite one marginalises the variable.
@@ -110,27 +134,27 @@ impl NormalEquations {
             return;
         }
         for index in 0..=self.size {
-            self.column[index] = self.get(variable, index);
+            self.column[index / TILE][index % TILE] = self.get(variable, index);
         }
         let gain = -1.0 / (information + 1.0 / variance);
         dispatch!(self.level, simd => self.add_column_product(simd, gain));
         // The same as the update above, but with no cancellation.
         let kept = 1.0 / (1.0 + information * variance);
         for index in 0..=self.size {
-            *self.entry(variable, index) = self.column[index] * kept;
+            *self.entry(variable, index) = self.column.as_flattened()[index] * kept;
         }
     }
 
     /// Takes out all that is known of a move along this direction.
     pub fn forget_along(&mut self, direction: impl Iterator<Item = (usize, f64)> + Clone) {
         for index in 0..=self.size {
-            self.column[index] = direction
+            self.column[index / TILE][index % TILE] = direction
                 .clone()
                 .map(|(variable, weight)| weight * self.get(variable, index))
                 .sum();
         }
         let information: f64 =
-            direction.map(|(variable, weight)| weight * self.column[variable]).sum();
+            direction.map(|(variable, weight)| weight * self.column.as_flattened()[variable]).sum();
         if information > 0.0 {
             dispatch!(self.level, simd => self.add_column_product(simd, -1.0 / information));
         }
@@ -138,16 +162,10 @@ impl NormalEquations {
 
     #[inline(always)]
     fn add_column_product<S: Simd>(&mut self, simd: S, gain: f64) {
-        for (index, row) in self.entries.chunks_exact_mut(self.stride).enumerate() {
-            let source = &self.column[index..];
-            if source[0] != 0.0 {
-                add_products(
-                    simd,
-                    &mut row[index..],
-                    self.size + 1 - index,
-                    [gain * source[0]],
-                    [source],
-                );
+        for (index, row) in self.blocks.chunks_exact_mut(self.width).enumerate() {
+            let (first, own) = (index / TILE, self.column[index / TILE][index % TILE]);
+            if own != 0.0 {
+                add_row(simd, &mut row[first..], gain * own, &self.column[first..]);
             }
         }
     }
@@ -156,33 +174,57 @@ impl NormalEquations {
     /// Returns the cost that the step saves. Variables that nothing measures stay still.
     pub fn minimize(&mut self, step: &mut [f64]) -> Result<f64, Singular> {
         dispatch!(self.level, simd => self.factorize(simd))?;
+        self.column.fill([0.0; TILE]);
         let mut saved = 0.0;
-        for (index, row) in self.entries.chunks_exact(self.stride).enumerate().take(self.size).rev()
-        {
-            let later: f64 =
-                row[index + 1..self.size].iter().zip(&step[index + 1..]).map(|(a, b)| a * b).sum();
-            step[index] =
-                if row[index] > 0.0 { -(row[self.size] + later) / row[index] } else { 0.0 };
-            saved += row[self.size].powi(2);
+        for index in 0..self.size {
+            let gradient = self.get(index, self.size);
+            self.column[index / TILE][index % TILE] = -gradient;
+            saved += gradient * gradient;
         }
+        step.copy_from_slice(self.back_substitute());
         if saved.is_finite() { Ok(saved) } else { Err(Singular) }
     }
 
+    /// A tile's height of rows at a time, each after all that the rows above take from it.
     #[inline(always)]
     fn factorize<S: Simd>(&mut self, simd: S) -> Result<(), Singular> {
-        for index in 0..self.size {
-            let (done, rest) = self.entries.split_at_mut(index * self.stride);
-            let (row, count) = (&mut rest[index..self.stride], self.size + 1 - index);
-            if row[0] == 0.0 {
-                continue;
+        let width = self.width;
+        self.skyline.fill(usize::MAX);
+        for first in (0..self.size).step_by(TILE) {
+            let diagonal = first / TILE;
+            for block in diagonal..width {
+                let top = self.skyline[diagonal].max(self.skyline[block]);
+                if top < first {
+                    let above = self.blocks[top * width..first * width].chunks_exact(width);
+                    let pairs = above.map(|row| (from_ref(&row[diagonal]), from_ref(&row[block])));
+                    let tile = sum_of_products(simd, pairs);
+                    self.subtract_tile(simd, first, block * TILE, &tile);
+                }
             }
-            let earlier = done.chunks_exact(self.stride).map(|row| (-row[index], &row[index..]));
-            add_all(simd, row, count, earlier);
-            if !(row[0].is_finite() && row[0] > 0.0) {
-                return Err(Singular);
+            let end = (first + TILE).min(self.size);
+            let rows = &mut self.blocks[first * width..end * width];
+            for lane in 0..end - first {
+                let (done, rest) = rows.split_at_mut(lane * width);
+                let row = &mut rest[diagonal..width];
+                if row[0][lane] == 0.0 {
+                    continue;
+                }
+                for above in done.chunks_exact(width).filter(|above| above[diagonal][lane] != 0.0) {
+                    add_row(simd, row, -above[diagonal][lane], &above[diagonal..]);
+                }
+                if !(row[0][lane].is_finite() && row[0][lane] > 0.0) {
+                    return Err(Singular);
+                }
+                let scale = 1.0 / row[0][lane].sqrt();
+                row[0][..lane].fill(0.0);
+                for (block, top) in row.iter_mut().zip(&mut self.skyline[diagonal..]) {
+                    let scaled = f64x8::load_array_ref(simd, block) * scale;
+                    scaled.store_array(block);
+                    if *top > first && !scaled.simd_eq(0.0).all_true() {
+                        *top = first;
+                    }
+                }
             }
-            let scale = 1.0 / row[0].sqrt();
-            row.iter_mut().for_each(|entry| *entry *= scale);
         }
         Ok(())
     }
@@ -190,7 +232,7 @@ impl NormalEquations {
     /// After [`Self::minimize`]: the variance of a weighted sum of variables.
     pub fn variance(&mut self, weights: impl IntoIterator<Item = (usize, f64)>) -> f64 {
         self.whiten(weights);
-        self.column[..self.size].iter().map(|entry| entry * entry).sum()
+        dispatch!(self.level, simd => dot(simd, &self.column, &self.column))
     }
 
     /// After [`Self::minimize`]: the joint covariance of some variables.
@@ -199,7 +241,7 @@ impl NormalEquations {
         for (index, variable) in variables.into_iter().enumerate() {
             self.whiten([(variable, 1.0)]);
             self.solved[index * self.size..][..self.size]
-                .copy_from_slice(&self.column[..self.size]);
+                .copy_from_slice(&self.column.as_flattened()[..self.size]);
         }
         let first = variables.into_iter().min().unwrap_or(0);
         let solved = |index: usize| &self.solved[index * self.size..][first..self.size];
@@ -209,28 +251,56 @@ impl NormalEquations {
     /// After [`Self::minimize`]: a variable's covariance with every other.
     pub fn covariances(&mut self, variable: usize) -> &[f64] {
         self.whiten([(variable, 1.0)]);
-        for (index, row) in self.entries.chunks_exact(self.stride).enumerate().take(self.size).rev()
-        {
-            let later = row[index + 1..self.size].iter().zip(&self.column[index + 1..]);
-            let left = self.column[index] - later.map(|(a, b)| a * b).sum::<f64>();
-            self.column[index] = if row[index] > 0.0 { left / row[index] } else { 0.0 };
-        }
-        &self.column[..self.size]
+        self.back_substitute()
+    }
+
+    /// Divides `column` by the factor.
+    fn back_substitute(&mut self) -> &[f64] {
+        let (rows, column) = (self.blocks.chunks_exact(self.width), &mut *self.column);
+        dispatch!(self.level, simd => for (index, row) in rows.take(self.size).enumerate().rev() {
+            let (first, lane) = (index / TILE, index % TILE);
+            let mut left = column[first][lane] - dot(simd, &row[first + 1..], &column[first + 1..]);
+            (lane + 1..TILE).for_each(|later| left -= row[first][later] * column[first][later]);
+            column[first][lane] = if row[first][lane] > 0.0 { left / row[first][lane] } else { 0.0 };
+        });
+        &self.column.as_flattened()[..self.size]
     }
 
     /// Leaves in `column` the vector whose squared length is the weighted sum's variance.
     fn whiten(&mut self, weights: impl IntoIterator<Item = (usize, f64)>) {
-        self.column.fill(0.0);
-        weights.into_iter().for_each(|(variable, weight)| self.column[variable] += weight);
-        for (index, row) in self.entries.chunks_exact(self.stride).enumerate().take(self.size) {
-            if self.column[index] != 0.0 {
-                let solved = if row[index] > 0.0 { self.column[index] / row[index] } else { 0.0 };
-                let later = self.column[index..].iter_mut().zip(&row[index..]);
-                later.for_each(|(remainder, entry)| *remainder -= solved * entry);
-                self.column[index] = solved;
-            }
+        let (rows, column) = (self.blocks.chunks_exact(self.width), &mut *self.column);
+        column.fill([0.0; TILE]);
+        for (variable, weight) in weights {
+            column.as_flattened_mut()[variable] += weight;
         }
+        dispatch!(self.level, simd => for (index, row) in rows.take(self.size).enumerate() {
+            let (first, lane) = (index / TILE, index % TILE);
+            let (own, pivot) = (column[first][lane], row[first][lane]);
+            if own != 0.0 {
+                let solved = if pivot > 0.0 { own / pivot } else { 0.0 };
+                add_row(simd, &mut column[first..], -solved, &row[first..]);
+                column[first][lane] = solved;
+            }
+        });
+        column.as_flattened_mut()[self.size] = 0.0;
     }
+}
+
+/// `target += gain · source`.
+#[inline(always)]
+fn add_row<S: Simd>(simd: S, target: &mut [Block], gain: f64, source: &[Block]) {
+    for (target, source) in target.iter_mut().zip(source) {
+        add_scaled(simd, target, gain, source);
+    }
+}
+
+#[inline(always)]
+fn dot<S: Simd>(simd: S, left: &[Block], right: &[Block]) -> f64 {
+    let mut sum = f64x8::splat(simd, 0.0);
+    for (left, right) in left.iter().zip(right) {
+        sum = f64x8::load_array_ref(simd, left).mul_add(f64x8::load_array_ref(simd, right), sum);
+    }
+    sum.reduce_sum()
 }
 
 impl Posterior for NormalEquations {
@@ -253,16 +323,24 @@ mod tests {
 
     use super::*;
 
-    const SIZE: usize = 14;
+    const SIZE: usize = 30;
 
     /// A random problem, with the covariance and the step that plain dense algebra gives.
     fn problem() -> (NormalEquations, SMatrix<f64, SIZE, SIZE>, SVector<f64, SIZE>) {
         let mut rng = SmallRng::seed_from_u64(3);
-        let rows = SMatrix::<f64, 40, { SIZE + 1 }>::from_fn(|_, _| {
-            if rng.random_bool(0.3) { rng.random_range(-1.0..1.0) } else { 0.0 }
+        let rows = SMatrix::<f64, 80, { SIZE + 1 }>::from_fn(|row, column| {
+            // A band with a full border, as the window has.
+            let may_be_set = column >= 20 || column.abs_diff(row / 4) < 3;
+            if may_be_set && rng.random_bool(0.6) { rng.random_range(-1.0..1.0) } else { 0.0 }
         });
         let mut form = NormalEquations::new(SIZE);
-        form.add_rows(&rows, &std::array::from_fn(|index| index));
+        // The columns are given in another order than the variables'.
+        let variables: Vec<_> = (0..=SIZE).rev().collect();
+        let mut blocks = [[[0.0; TILE]; 4]; 80];
+        for (row, out) in rows.row_iter().zip(&mut blocks) {
+            out.as_flattened_mut().iter_mut().zip(&variables).for_each(|(out, &k)| *out = row[k]);
+        }
+        form.add_rows(&blocks, &variables);
         let jacobian = rows.fixed_columns::<SIZE>(0);
         let covariance = jacobian.tr_mul(&jacobian).try_inverse().unwrap();
         (form, covariance, -covariance * jacobian.tr_mul(&rows.column(SIZE)))

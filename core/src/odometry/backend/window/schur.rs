@@ -3,21 +3,22 @@
 //! That equals projecting its observations onto the left null space of their Jacobian by the
 //! point. Only a 3 x 3 block is inverted, and the cost is linear in the landmarks.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use arrayvec::ArrayVec;
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use nalgebra::Matrix3x2;
 
+use super::eliminated::{BATCH, Coupling, ERROR, Eliminated, SHARED, SHARED_BLOCKS};
 use super::normal_equations::NormalEquations;
-use crate::geometry::{Mat3, Vec3};
-use crate::odometry::backend::kernel::{PADDING, add_products};
-use crate::odometry::models::{POSE_SIZE, PixelNoise, RIG_SIZE, Reprojection, Viewpoint, cauchy};
-use crate::odometry::state::{Landmark, Layout, Observation};
+use super::rows::{POINT_BLOCK, Row, RowBuffer};
+use super::tiles::TILE;
+use crate::geometry::Vec3;
+use crate::odometry::models::{POSE_SIZE, PixelNoise, Reprojection, Viewpoint, cauchy};
+use crate::odometry::state::{FixedView, Landmark, Layout, Observation};
 
-/// The columns that all observations share: the rig's, the scene's depth, then the error.
-const SHARED: usize = RIG_SIZE + 2;
-const ERROR: usize = SHARED - 1;
-/// One observation's row: its pose's columns, then the shared ones.
-const ROW: usize = POSE_SIZE + SHARED;
 /// A well measured landmark's guess keeps this weight, which ties the scene's depth to it.
 const MIN_GUESS_WEIGHT: f64 = 0.02;
+/// In m². No observation outweighs this hold on an inverse distance.
+const HOLDING_INFORMATION: f64 = 1e12;
 
 /// What is added of a landmark.
 #[derive(Clone, Copy)]
@@ -27,26 +28,28 @@ pub enum Share {
     Oldest(usize),
 }
 
-/// How an eliminated landmark depends on the other variables, whitened by its own information.
-#[derive(Clone)]
-struct Eliminated {
-    landmark: usize,
-    first_variable: usize,
-    variables: usize,
-    information: Mat3,
-    /// The inverse of the lower Cholesky factor of that.
-    whitening: Mat3,
-    by_poses: [Vec<f64>; 3],
-    by_shared: [[f64; SHARED + PADDING]; 3],
+/// A landmark's share.
+struct Part<'a> {
+    index: usize,
+    landmark: &'a Landmark,
+    /// Never empty.
+    observations: &'a [Observation],
+    with_basis: bool,
 }
 
 pub struct Schur {
     layout: Layout,
-    /// Each keyframe's sum of row products, added to the system once all landmarks are in.
-    blocks: Vec<[[f64; ROW]; ROW]>,
-    eliminated: Vec<Eliminated>,
-    count: usize,
+    rows: RowBuffer,
+    coupling: Coupling,
+    eliminated: Eliminated,
     level: Level,
+}
+
+/// A robust cost, and the part of it that the landmarks would save by moving alone.
+#[derive(Default)]
+pub struct LandmarkCost {
+    pub total: f64,
+    pub own_saving: f64,
 }
 
 /// What all landmarks of one linearisation share.
@@ -63,256 +66,183 @@ pub struct Context<'a> {
 
 impl Schur {
     pub fn new(layout: Layout, max_landmarks: usize) -> Self {
-        let blank = Eliminated {
-            landmark: 0,
-            first_variable: 0,
-            variables: 0,
-            information: Mat3::zeros(),
-            whitening: Mat3::zeros(),
-            by_poses: std::array::from_fn(|_| vec![0.0; layout.keyframes * POSE_SIZE + PADDING]),
-            by_shared: [[0.0; SHARED + PADDING]; 3],
-        };
-        let blocks = vec![[[0.0; ROW]; ROW]; layout.keyframes];
         Self {
             layout,
-            blocks,
-            eliminated: vec![blank; max_landmarks],
-            count: 0,
+            // Both cameras of every keyframe, and a guess.
+            rows: RowBuffer::new(layout, BATCH * (2 * layout.keyframes + 1)),
+            coupling: Coupling::new(),
+            eliminated: Eliminated::new(layout, max_landmarks),
             level: Level::new(),
         }
     }
 
-    /// Adds what `share` picks of each landmark to `system`, and returns its robust cost.
+    /// Adds what `share` picks of each landmark to `system`.
     pub fn add(
         &mut self,
         system: &mut NormalEquations,
         landmarks: &[Landmark],
         context: &Context,
         share: impl Fn(&Landmark) -> Option<Share>,
-    ) -> f64 {
-        self.blocks.fill([[0.0; ROW]; ROW]);
-        self.count = 0;
-        let mut cost = 0.0;
-        for (index, landmark) in landmarks.iter().enumerate() {
-            if let Some(share) =
-                share(landmark).filter(|_| !landmark.is_unproven(context.prior_sigma))
-            {
-                self.eliminated[self.count].landmark = index;
-                cost += dispatch!(self.level, simd => self.add_one(simd, system, landmark, share, context));
+    ) -> LandmarkCost {
+        self.eliminated.clear();
+        let mut cost = LandmarkCost::default();
+        let mut parts = landmarks.iter().enumerate().filter_map(|(index, landmark)| {
+            let share = share(landmark).filter(|_| !landmark.is_unproven(context.prior_sigma))?;
+            Part::new(index, landmark, share)
+        });
+        loop {
+            let parts: ArrayVec<_, BATCH> = parts.by_ref().take(BATCH).collect();
+            if parts.is_empty() {
+                break;
             }
+            self.eliminate(&parts, context, &mut cost);
         }
-        for (keyframe, block) in self.blocks.iter().enumerate() {
-            let variable = |k| {
-                if k < POSE_SIZE {
-                    self.layout.pose(keyframe) + k
-                } else {
-                    self.layout.rig() + k - POSE_SIZE
-                }
-            };
-            for (a, row) in block.iter().enumerate() {
-                (a..ROW).for_each(|b| *system.entry(variable(a), variable(b)) += row[b]);
-            }
-        }
+        cost.total += self.rows.drain_into(system, self.layout);
+        dispatch!(self.level, simd => self.eliminated.subtract_from(simd, system));
         cost
     }
 
-    #[inline(always)]
-    fn add_one<S: Simd>(
-        &mut self,
-        simd: S,
-        system: &mut NormalEquations,
-        landmark: &Landmark,
-        share: Share,
-        context: &Context,
-    ) -> f64 {
+    /// Gives `take` each landmark's index, the step that goes with the other variables' `step`, and
+    /// the variance of its inverse distance.
+    pub fn back_substitute(&self, step: &[f64], take: impl FnMut(usize, Vec3, f64)) {
+        dispatch!(self.level, simd => self.eliminated.back_substitute(simd, step, take));
+    }
+
+    fn eliminate(&mut self, parts: &[Part], context: &Context, cost: &mut LandmarkCost) {
+        let Self { rows, coupling, eliminated, level, .. } = self;
+        let mut ends = [0; BATCH];
+        dispatch!(*level, simd => {
+            for (part, end) in parts.iter().zip(&mut ends) {
+                let (point, tangents) = (&part.landmark.point, part.landmark.point.tangents());
+                for seen in part.observations {
+                    rows.observe(simd, seen, (point, &tangents), context.viewpoints, context.noise);
+                }
+                if let Some(guess) = Guess::new(part, &tangents, context) {
+                    let keyframe = part.observations[0].keyframe;
+                    rows.guess(simd, keyframe, &guess.row, guess.by_scene_depth, guess.weight);
+                    cost.total += guess.loss;
+                }
+                *end = rows.len();
+            }
+            let (rows, mut start) = (rows.finish(simd, context.viewpoints, context.noise), 0);
+            for (part, end) in parts.iter().zip(ends) {
+                part.couple(simd, &rows[std::mem::replace(&mut start, end)..end], coupling);
+                cost.total += part.couple_fixed_views(coupling);
+                if context.holds_depths {
+                    coupling.information.m33 += HOLDING_INFORMATION;
+                }
+                cost.own_saving += eliminated.push(simd, part.index, coupling);
+            }
+        });
+    }
+}
+
+impl<'a> Part<'a> {
+    /// `None` if it has too few views to say anything.
+    fn new(index: usize, landmark: &'a Landmark, share: Share) -> Option<Self> {
         let (observations, with_basis) = match share {
             Share::Whole => (&landmark.observations[..], true),
             Share::Oldest(count) => (&landmark.observations[..count], false),
         };
-        let fixed_views =
-            landmark.fixed_views.iter().filter(|view| with_basis || view.slides_left.is_none());
-        let (Some(first), Some(last)) = (observations.first(), observations.last()) else {
-            return 0.0;
-        };
-        if observations.len() + fixed_views.clone().count() < 2 {
-            return 0.0;
-        }
+        let part = Self { index, landmark, observations, with_basis };
+        (!observations.is_empty() && observations.len() + part.fixed_views().count() > 1)
+            .then_some(part)
+    }
 
-        let out = &mut self.eliminated[self.count];
-        out.begin(
-            self.layout.pose(first.keyframe),
-            (last.keyframe + 1 - first.keyframe) * POSE_SIZE,
-        );
-        let (tangents, mut cost) = (landmark.point.tangents(), 0.0);
-        for observation @ &Observation { keyframe, sigma_px, .. } in observations {
-            let seen = observation.linearize(context.viewpoints, &landmark.point, &tangents);
-            let (loss, weight) = context.noise.weigh(
-                seen.as_ref().map_or(f64::INFINITY, |seen| seen.error.norm_squared()),
-                sigma_px,
-            );
-            if let Some(seen) = seen {
-                out.add(
-                    simd,
-                    &seen,
-                    0.0,
-                    weight,
-                    keyframe - first.keyframe,
-                    &mut self.blocks[keyframe],
-                );
+    fn fixed_views(&self) -> impl Iterator<Item = &FixedView> {
+        self.landmark
+            .fixed_views
+            .iter()
+            .filter(|view| self.with_basis || view.slides_left.is_none())
+    }
+
+    /// Sums the products of the Jacobian by the point with `rows`: the observations', then the guess's.
+    #[inline(always)]
+    fn couple<S: Simd>(&self, simd: S, rows: &[[Row; 2]], coupling: &mut Coupling) {
+        let (first, last) =
+            (&self.observations[0], &self.observations[self.observations.len() - 1]);
+        coupling.begin(first.keyframe, last.keyframe);
+        let mut sums = [[f64x8::splat(simd, 0.0); POINT_BLOCK + 1]; 3];
+        for (seen, [u, v]) in self.observations.iter().chain([first]).zip(rows) {
+            for (axis, sums) in sums.iter_mut().enumerate() {
+                let (by_u, by_v) = (u[POINT_BLOCK][axis], v[POINT_BLOCK][axis]);
+                for block in (0..SHARED_BLOCKS).chain([POINT_BLOCK]) {
+                    let (u, v) = (
+                        f64x8::load_array_ref(simd, &u[block]),
+                        f64x8::load_array_ref(simd, &v[block]),
+                    );
+                    sums[block] = u.mul_add(by_u, v.mul_add(by_v, sums[block]));
+                }
+                let own = &mut coupling.by_poses[axis].as_flattened_mut()
+                    [seen.keyframe * POSE_SIZE..][..POSE_SIZE];
+                let (u, v) = (&u.as_flattened()[SHARED..], &v.as_flattened()[SHARED..]);
+                for k in 0..POSE_SIZE {
+                    own[k] += by_u * u[k] + by_v * v[k];
+                }
             }
-            cost += loss;
         }
-        for (error, by_point) in
-            fixed_views.filter_map(|view| view.sightline.linearize(&landmark.point))
-        {
+        // The last shared block ends in columns of the poses.
+        let is_shared = f64x8::from_fn(simd, |lane| f64::from(lane < SHARED % TILE));
+        for (axis, sums) in sums.iter_mut().enumerate() {
+            sums[SHARED_BLOCKS - 1] *= is_shared;
+            for (sum, out) in sums.iter().zip(&mut coupling.by_shared[axis]) {
+                sum.store_array(out);
+            }
+            (0..3).for_each(|other| coupling.information[(axis, other)] = sums[POINT_BLOCK][other]);
+        }
+    }
+
+    /// Returns their cost.
+    #[inline(always)]
+    fn couple_fixed_views(&self, coupling: &mut Coupling) -> f64 {
+        let mut cost = 0.0;
+        for view in self.fixed_views() {
+            let Some((error, by_point)) = view.sightline.linearize(&self.landmark.point) else {
+                continue;
+            };
             let (loss, weight) = cauchy(error.norm_squared());
-            out.information += by_point.tr_mul(&by_point) * weight;
-            (0..3).for_each(|axis| {
-                out.by_shared[axis][ERROR] += by_point.column(axis).dot(&error) * weight
-            });
-            cost += loss;
-        }
-        if context.depth_is_estimated || !landmark.is_measured(context.prior_sigma) {
-            let mut guessed =
-                context.viewpoints[first.keyframe][0].inverse_distance(&landmark.point, &tangents);
-            let (mut by_scene_depth, mut need) = (0.0, 1.0);
-            if context.depth_is_estimated {
-                // A bounded likeness of `ln(ρ / mean)`, which no change of scale moves.
-                let (own, mean) = (guessed.error.x, context.prior_sigma);
-                let slope = (2.0 * mean / (own + mean)).powi(2);
-                (guessed.by_pose, guessed.by_rig) =
-                    (guessed.by_pose * slope, guessed.by_rig * slope);
-                (guessed.by_point, by_scene_depth) = (guessed.by_point * slope, -own * slope);
-                // At full weight, the guesses of measured landmarks would flatten the scene.
-                need = (landmark.variance / (mean * mean)).clamp(MIN_GUESS_WEIGHT, 1.0);
-                guessed.error.x = 2.0 * mean * (own - mean) / (own + mean);
-            } else {
-                guessed.error.x -= landmark.guess;
+            coupling.information += by_point.tr_mul(&by_point) * weight;
+            for (axis, row) in coupling.by_shared.iter_mut().enumerate() {
+                row.as_flattened_mut()[ERROR] += by_point.column(axis).dot(&error) * weight;
             }
-            // A wrong track can fit a wild depth, whose pull on the scale would outweigh the IMU.
-            let (loss, weight) = cauchy((guessed.error.x / context.prior_sigma).powi(2));
-            let (loss, weight) = (need * loss, need * weight / context.prior_sigma.powi(2));
-            out.add(simd, &guessed, by_scene_depth, weight, 0, &mut self.blocks[first.keyframe]);
             cost += loss;
-        }
-
-        if context.holds_depths {
-            out.information.m33 += 1e12;
-        }
-        // The floor gives a point that no view could project a direction all the same.
-        let factor = (out.information + Mat3::identity() * 1e-6).cholesky();
-        if let Some(whitening) = factor.and_then(|factor| factor.l().try_inverse()) {
-            out.whiten(whitening);
-            out.subtract_from(simd, system, self.layout.rig());
-            self.count += 1;
         }
         cost
     }
-
-    /// Gives each landmark's index, the step that goes with the other variables' `step`, and the
-    /// variance of its inverse distance.
-    pub fn back_substitute(&self, step: &[f64]) -> impl Iterator<Item = (usize, Vec3, f64)> {
-        let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
-        self.eliminated[..self.count].iter().map(move |one| {
-            let (poses, rig) =
-                (&step[one.first_variable..][..one.variables], &step[self.layout.rig()..][..ERROR]);
-            let pull = Vec3::from_fn(|axis, _| {
-                dot(&one.by_poses[axis], poses)
-                    + dot(&one.by_shared[axis], rig)
-                    + one.by_shared[axis][ERROR]
-            });
-            (one.landmark, -one.whitening.tr_mul(&pull), one.whitening.m33.powi(2))
-        })
-    }
 }
 
-impl Eliminated {
-    #[inline(always)]
-    fn begin(&mut self, first_variable: usize, variables: usize) {
-        (self.first_variable, self.variables, self.information) =
-            (first_variable, variables, Mat3::zeros());
-        self.by_poses.iter_mut().for_each(|row| row[..variables + PADDING].fill(0.0));
-        self.by_shared = [[0.0; SHARED + PADDING]; 3];
-    }
+/// The weak prior on a landmark's inverse distance.
+struct Guess {
+    row: Reprojection,
+    by_scene_depth: f64,
+    weight: f64,
+    loss: f64,
+}
 
-    /// Adds a measurement from the `nth` keyframe of the landmark's span, whose sum is `block`.
+impl Guess {
+    /// `None` for a landmark that needs none.
     #[inline(always)]
-    fn add<S: Simd>(
-        &mut self,
-        simd: S,
-        seen: &Reprojection,
-        by_scene_depth: f64,
-        weight: f64,
-        nth: usize,
-        block: &mut [[f64; ROW]; ROW],
-    ) {
-        let mut rows = [[0.0; ROW + PADDING]; 2];
-        for (axis, row) in rows.iter_mut().enumerate() {
-            (0..POSE_SIZE).for_each(|k| row[k] = seen.by_pose[(axis, k)]);
-            (0..RIG_SIZE).for_each(|k| row[POSE_SIZE + k] = seen.by_rig[(axis, k)]);
-            row[ROW - 1] = seen.error[axis];
+    fn new(part: &Part, tangents: &Matrix3x2<f64>, context: &Context) -> Option<Self> {
+        let (landmark, mean) = (part.landmark, context.prior_sigma);
+        if !context.depth_is_estimated && landmark.is_measured(mean) {
+            return None;
         }
-        rows[0][POSE_SIZE + RIG_SIZE] = by_scene_depth;
-        let [u, v] = &rows;
-        for (k, sum) in block.iter_mut().enumerate() {
-            let from = k / 4 * 4;
-            add_products(
-                simd,
-                &mut sum[from..],
-                ROW - from,
-                [u[k] * weight, v[k] * weight],
-                [&u[from..], &v[from..]],
-            );
+        let viewpoint = &context.viewpoints[part.observations[0].keyframe][0];
+        let mut row = viewpoint.inverse_distance(&landmark.point, tangents);
+        let (own, mut by_scene_depth, mut need) = (row.error.x, 0.0, 1.0);
+        if context.depth_is_estimated {
+            // A bounded likeness of `ln(ρ / mean)`, which no change of scale moves.
+            let slope = (2.0 * mean / (own + mean)).powi(2);
+            (row.by_pose, row.by_rig) = (row.by_pose * slope, row.by_rig * slope);
+            (row.by_point, by_scene_depth) = (row.by_point * slope, -own * slope);
+            // At full weight, the guesses of measured landmarks would flatten the scene.
+            need = (landmark.variance / (mean * mean)).clamp(MIN_GUESS_WEIGHT, 1.0);
+            row.error.x = 2.0 * mean * (own - mean) / (own + mean);
+        } else {
+            row.error.x -= landmark.guess;
         }
-        let weighted = seen.by_point * weight;
-        self.information += weighted.tr_mul(&seen.by_point);
-        for axis in 0..3 {
-            let gains = [weighted[(0, axis)], weighted[(1, axis)]];
-            let own = &mut self.by_poses[axis][nth * POSE_SIZE..][..POSE_SIZE];
-            (0..POSE_SIZE).for_each(|k| own[k] += gains[0] * u[k] + gains[1] * v[k]);
-            add_products(
-                simd,
-                &mut self.by_shared[axis],
-                SHARED,
-                gains,
-                [&u[POSE_SIZE..], &v[POSE_SIZE..]],
-            );
-        }
-    }
-
-    #[inline(always)]
-    fn whiten(&mut self, whitening: Mat3) {
-        #[inline(always)]
-        fn apply(w: &Mat3, xs: &mut [f64], ys: &mut [f64], zs: &mut [f64]) {
-            for ((x, y), z) in xs.iter_mut().zip(ys).zip(zs) {
-                (*x, *y, *z) =
-                    (w.m11 * *x, w.m21 * *x + w.m22 * *y, w.m31 * *x + w.m32 * *y + w.m33 * *z);
-            }
-        }
-        self.whitening = whitening;
-        let [x, y, z] = &mut self.by_poses;
-        apply(&whitening, &mut x[..self.variables], y, z);
-        let [x, y, z] = &mut self.by_shared;
-        apply(&whitening, x, y, z);
-    }
-
-    #[inline(always)]
-    fn subtract_from<S: Simd>(&self, simd: S, system: &mut NormalEquations, first_shared: usize) {
-        let ([x, y, z], [a, b, c]) = (&self.by_poses, &self.by_shared);
-        for k in 0..self.variables {
-            let (variable, gains) = (self.first_variable + k, [-x[k], -y[k], -z[k]]);
-            add_products(
-                simd,
-                system.row_mut(variable, variable),
-                self.variables - k,
-                gains,
-                [&x[k..], &y[k..], &z[k..]],
-            );
-            add_products(simd, system.row_mut(variable, first_shared), SHARED, gains, [a, b, c]);
-        }
-        for k in 0..SHARED {
-            let row = system.row_mut(first_shared + k, first_shared + k);
-            add_products(simd, row, SHARED - k, [-a[k], -b[k], -c[k]], [&a[k..], &b[k..], &c[k..]]);
-        }
+        // A wrong track can fit a wild depth, whose pull on the scale would outweigh the IMU.
+        let (loss, weight) = cauchy((row.error.x / mean).powi(2));
+        Some(Self { row, by_scene_depth, weight: need * weight / (mean * mean), loss: need * loss })
     }
 }

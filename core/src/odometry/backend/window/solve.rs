@@ -1,9 +1,10 @@
 //! Gauss-Newton over the window.
 
-use nalgebra::{RowVector4, SMatrix};
+use arrayvec::ArrayVec;
 
 use super::Optimizer;
-use super::schur::{Context, Share};
+use super::schur::{Context, LandmarkCost, Share};
+use super::tiles::TILE;
 use crate::geometry::Vec3;
 use crate::inertial::ImuHistory;
 use crate::odometry::backend::interface::Singular;
@@ -98,14 +99,10 @@ impl Optimizer {
     fn find_step(&mut self, state: &State) -> Result<f64, Singular> {
         let saving = self.system.minimize(&mut self.step)?;
         self.landmark_steps.clear();
-        self.landmark_steps.extend(self.schur.back_substitute(&self.step).map(
-            |(index, step, variance)| LandmarkStep {
-                index,
-                before: state.landmarks[index].point,
-                step,
-                variance,
-            },
-        ));
+        self.schur.back_substitute(&self.step, |index, step, variance| {
+            let before = state.landmarks[index].point;
+            self.landmark_steps.push(LandmarkStep { index, before, step, variance });
+        });
         Ok(saving)
     }
 
@@ -156,7 +153,8 @@ impl Optimizer {
             self.add_inertial_term(state, keyframe);
         }
         let without_images = self.system.cost();
-        let cost = without_images + self.add_landmarks(state, holds_depths, |_| Some(Share::Whole));
+        let cost =
+            without_images + self.add_landmarks(state, holds_depths, |_| Some(Share::Whole)).total;
         (cost, without_images - self.prior.form.cost())
     }
 
@@ -165,7 +163,7 @@ impl Optimizer {
         state: &mut State,
         holds_depths: bool,
         share: impl Fn(&Landmark) -> Option<Share>,
-    ) -> f64 {
+    ) -> LandmarkCost {
         state.prepare_viewpoints();
         let context = Context {
             viewpoints: &state.viewpoints,
@@ -179,34 +177,36 @@ impl Optimizer {
 
     pub(super) fn add_prior_term(&mut self, term: &PriorTerm) {
         let [a, b, c] = term.weights;
-        let row = RowVector4::new(a.1, b.1, c.1, term.error) / term.sigma;
-        self.system.add_rows(&row, &[a.0, b.0, c.0, self.system.size()]);
+        let row = [a.1, b.1, c.1, term.error].map(|entry| entry / term.sigma);
+        self.system.add_row(row, [a.0, b.0, c.0, self.system.size()]);
     }
 
     /// The IMU's term from the keyframe before `index` to it.
     pub(super) fn add_inertial_term(&mut self, state: &State, index: usize) {
+        /// Two states, the error, the response and the scene's depth.
+        const ERROR: usize = 30;
+        const DEPTH: usize = ERROR + GAINS + 1;
         let Some(term) = &state.keyframes[index].inertial else { return };
-        let mut rows = term.linearize(&state.keyframes[index - 1].nav, &state.keyframes[index].nav);
-        let (layout, states) = (state.layout, [index - 1, index].map(|k| state.layout.state(k)));
-        let variables =
-            std::array::from_fn(|k| *states.as_flattened().get(k).unwrap_or(&layout.error()));
-        let by_response = term.apply_gains(&mut rows, &state.response);
-        self.system.add_rows(&rows, &variables);
-        let (mut by_shared, mut shared) =
-            (SMatrix::<f64, 9, { GAINS + 1 }>::zeros(), [layout.scene_depth(); GAINS + 1]);
-        layout.response().zip(&mut shared).for_each(|(gain, variable)| *variable = gain);
-        if let Some(by_response) = by_response {
-            by_shared
-                .fixed_columns_mut::<GAINS>(0)
-                .copy_from(&by_response.fixed_columns::<GAINS>(0));
-        }
-        if state.depth_is_estimated {
+        let mut seen = term.linearize(&state.keyframes[index - 1].nav, &state.keyframes[index].nav);
+        let by_response = term.apply_gains(&mut seen, &state.response);
+        let mut rows = [[[0.0; TILE]; DEPTH / TILE + 1]; 15];
+        for (k, row) in rows.iter_mut().map(|row| row.as_flattened_mut()).enumerate() {
+            (0..=ERROR).for_each(|column| row[column] = seen[(k, column)]);
+            if let Some(by_response) = by_response.filter(|by| k < by.nrows()) {
+                (0..GAINS).for_each(|gain| row[ERROR + 1 + gain] = by_response[(k, gain)]);
+            }
             // The errors of position and velocity count in units of the scene's depth. In metres,
             // a smaller world would always fit better, and noise would pull the scale to zero.
-            by_shared.fixed_view_mut::<6, 1>(3, GAINS).copy_from(&rows.fixed_view::<6, 1>(3, 30));
+            if state.depth_is_estimated && (3..9).contains(&k) {
+                row[DEPTH] = row[ERROR];
+            }
         }
-        self.system.add_rows(&by_shared, &shared);
-        self.system.add_cross(&by_shared, &shared, &rows.fixed_rows::<9>(0).into(), &variables);
+        let layout = state.layout;
+        let states = layout.state(index - 1).into_iter().chain(layout.state(index));
+        let variables = states.chain([layout.error()]).chain(layout.response());
+        let variables: ArrayVec<_, { DEPTH + 1 }> =
+            variables.chain([layout.scene_depth()]).collect();
+        self.system.add_rows(&rows, &variables);
     }
 
     /// Moves all but the landmarks by `taken`.

@@ -1,4 +1,4 @@
-//! The one SIMD kernel that the optimiser's and the filter's dense algebra is built from.
+//! The one SIMD kernel that the filter's dense algebra is built from.
 
 use fearless_simd::{f64x4, prelude::*};
 
