@@ -87,6 +87,10 @@ impl Run {
         backends: &mut Backends,
         imu: &ImuHistory,
     ) -> Result<(), LossCause> {
+        if backends.optimizer.reconsider(state, imu).map_err(|_| LossCause::Singular)? {
+            let marginals = backends.optimizer.marginals(state);
+            self.pose_filter = PoseFilter::from_newest(state, &marginals);
+        }
         let time_ns = state
             .rig
             .imu_time_ns(tracks.stamp.ns)

@@ -55,6 +55,15 @@ impl Layout {
         self.time_offset() + 1
     }
 
+    /// The camera's rotation on the device.
+    pub fn mounting(self) -> usize {
+        self.rig() + 1
+    }
+
+    pub fn lever_arm(self) -> usize {
+        self.mounting() + 3
+    }
+
     /// The relative change of the scene's mean inverse distance, while that is estimated.
     pub fn scene_depth(self) -> usize {
         self.rig() + RIG_SIZE
@@ -81,9 +90,11 @@ impl Layout {
         })
     }
 
-    /// Those of a keyframe's variables that scale: its position, velocity and accelerometer bias.
-    pub fn lengths(self, keyframe: usize) -> [usize; 9] {
-        std::array::from_fn(|k| self.state(keyframe)[if k < 6 { k + 3 } else { k + 6 }])
+    /// The variables that scale: positions, velocities, accelerometer biases and the lever arm.
+    pub fn lengths(self) -> impl Iterator<Item = usize> {
+        let of_keyframe = move |k| [self.position(k), self.motion(k), self.motion(k) + 6];
+        let vectors = (0..self.keyframes).flat_map(of_keyframe).chain([self.lever_arm()]);
+        vectors.flat_map(|first| first..first + 3)
     }
 
     /// Where `variable` goes when the keyframe `removed` leaves and the newer ones move up.

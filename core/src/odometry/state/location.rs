@@ -49,7 +49,7 @@ impl State {
             (landmark.guess, landmark.resolved) = (distance_m.recip(), true);
             landmark.variance = (MAPPED_DEPTH_ERROR / distance_m).powi(2);
         }
-        let own = self.keyframes[index].nav.world_from_imu() * self.rig.imu_from_camera;
+        let own = self.world_from_camera(index);
         self.move_world(&(world_from_camera * own.inverse()));
         (self.depth_is_estimated, self.knows_scale) = (false, true);
         Some(())

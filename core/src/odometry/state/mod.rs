@@ -38,8 +38,8 @@ use crate::vision::{Feature, FeatureId};
 
 /// Ended tracks stay until they are marginalised, so landmarks outnumber live features.
 pub const LANDMARKS_PER_FEATURE: usize = 6;
-/// A room's worth of depth, 1/m, until something has been measured.
-pub const FIRST_INVERSE_DISTANCE: f64 = 0.5;
+/// The floor from a hand that holds a phone, in 1/m, until something has been measured.
+pub const FIRST_INVERSE_DISTANCE: f64 = 0.7;
 /// No baseline is known better than this, in metres, however certain the velocity is.
 const MIN_BASELINE_SIGMA_M: f64 = 0.003;
 /// A keyframe has a baseline when its move shifts a typical landmark by this angle.
@@ -432,10 +432,12 @@ impl State {
         })
     }
 
+    pub fn world_from_camera(&self, keyframe: usize) -> Rigid {
+        self.keyframes[keyframe].nav.world_from_imu() * self.rig.imu_from_camera
+    }
+
     fn camera_position(&self, keyframe: usize) -> Vec3 {
-        (self.keyframes[keyframe].nav.world_from_imu() * self.rig.imu_from_camera)
-            .translation
-            .vector
+        self.world_from_camera(keyframe).translation.vector
     }
 
     pub fn prepare_viewpoints(&mut self) {

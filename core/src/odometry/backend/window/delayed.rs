@@ -35,9 +35,11 @@ const MAX_INTERVAL_S: f64 = 1.0;
 const SPARED: usize = 2;
 /// A keyframe is moved to its exposure when it lags by more than this, in seconds.
 const MAX_LAG_S: f64 = 0.006;
-/// Solving and learning the noise alternate this often, or until no sigma changes by this factor.
-const MAX_ROUNDS: usize = 3;
+/// Solving and learning the noise alternate until no sigma changes by this factor, for at most so
+/// many rounds, which take in at most so many keyframes together.
 const SETTLED_CHANGE: f64 = 1.5;
+const MAX_ROUNDS: usize = 6;
+const MAX_SOLVED_KEYFRAMES: usize = 20;
 const ITERATIONS: usize = 3;
 /// The solves after which the mirror image is tried: ever more seldom, as parallax rules it out.
 const MIRRORED_SOLVES: [usize; 6] = [4, 6, 9, 13, 18, 25];
@@ -52,6 +54,7 @@ pub struct Delay {
     up: Option<Vec3>,
     scale_sigma: f64,
     solves: usize,
+    mirror_is_due: bool,
 }
 
 impl Optimizer {
@@ -66,6 +69,7 @@ impl Optimizer {
             up: None,
             scale_sigma: f64::INFINITY,
             solves: 0,
+            mirror_is_due: false,
         });
     }
 
@@ -135,8 +139,6 @@ impl Optimizer {
         imu: &ImuHistory,
     ) -> Result<(), Singular> {
         // Once a map has the keyframes, their times are their names.
-        let is_monocular =
-            self.delay.as_ref().is_some_and(|delay| delay.calibration.second.is_none());
         let may_retime = self.delay.as_ref().is_some_and(|delay| delay.gauge_ns.is_none());
         if may_retime && state.newest().lag_s.abs().max(state.keyframes[0].lag_s.abs()) > MAX_LAG_S
         {
@@ -147,22 +149,30 @@ impl Optimizer {
         if state.allow_for_focusing(0, &mut self.system) {
             self.solve_and_learn(state, imu)?;
         }
-        let solves = self.delay.as_ref().map_or(0, |delay| delay.solves) + 1;
-        if may_retime && is_monocular && MIRRORED_SOLVES.contains(&solves) {
-            self.try_mirror_image(state, imu);
-            self.solve_and_learn(state, imu)?;
-        }
         let scale_sigma = self.marginals(state).scale(f64::EPSILON).unwrap_or(f64::INFINITY);
-        self.delay
-            .iter_mut()
-            .for_each(|delay| (delay.scale_sigma, delay.solves) = (scale_sigma, solves));
+        if let Some(delay) = &mut self.delay {
+            (delay.scale_sigma, delay.solves) = (scale_sigma, delay.solves + 1);
+            delay.mirror_is_due =
+                delay.calibration.second.is_none() && MIRRORED_SOLVES.contains(&delay.solves);
+        }
         Ok(())
+    }
+
+    /// On the frame after a solve, so that no frame pays for both: tries the mirror image, if that
+    /// is due. True if it was better, and has been solved.
+    pub fn reconsider(&mut self, state: &mut State, imu: &ImuHistory) -> Result<bool, Singular> {
+        let is_due = self.delay.as_mut().is_some_and(|delay| {
+            std::mem::take(&mut delay.mirror_is_due) && delay.gauge_ns.is_none()
+        });
+        if !(is_due && self.try_mirror_image(state, imu)) {
+            return Ok(false);
+        }
+        self.solve_and_learn(state, imu).map(|()| true)
     }
 
     fn solve_and_learn(&mut self, state: &mut State, imu: &ImuHistory) -> Result<(), Singular> {
         // The first solves are the cheapest, and start furthest off.
-        let is_young = 2 * state.keyframes.len() <= self.size.keyframes;
-        let rounds = if is_young { 2 * MAX_ROUNDS } else { MAX_ROUNDS };
+        let rounds = (MAX_SOLVED_KEYFRAMES / state.keyframes.len()).clamp(1, MAX_ROUNDS);
         // Once scale is known the noise is too, and the next keyframe is the next round.
         for _ in 0..if state.knows_scale { 1 } else { rounds } {
             self.reset_prior(state, imu);

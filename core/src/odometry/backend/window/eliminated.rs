@@ -6,10 +6,10 @@
 use std::ops::Range;
 
 use arrayvec::ArrayVec;
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
 use super::normal_equations::NormalEquations;
-use super::tiles::{Block, Blocks, TILE, sum_of_products};
+use super::tiles::{Block, Blocks, TILE, add_scaled, sum_of_products};
 use crate::geometry::{Mat3, Vec3};
 use crate::odometry::models::{POSE_SIZE, RIG_SIZE};
 use crate::odometry::state::{Layout, MAX_KEYFRAMES};
@@ -118,6 +118,28 @@ impl Eliminated {
                 }
             }
         }
+    }
+
+    /// Each landmark's index, and the variance of its inverse distance for given poses.
+    pub fn variances(&self) -> impl Iterator<Item = (usize, f64)> + Clone {
+        self.entries.iter().map(|entry| (entry.landmark, entry.whitening.m33.powi(2)))
+    }
+
+    /// The weighted sum of the steps of the inverse distances, as a row of the other variables.
+    pub fn inverse_distance_row(
+        &self,
+        level: Level,
+        weights: impl Iterator<Item = f64>,
+    ) -> impl Iterator<Item = (usize, f64)> {
+        let (rows, mut sums) =
+            (self.rows.as_chunks::<3>().0, [[0.0; TILE]; MAX_POSE_BLOCKS + SHARED_BLOCKS]);
+        dispatch!(level, simd => for (index, (entry, weight)) in self.entries.iter().zip(weights).enumerate() {
+            for block in self.blocks_of(entry) {
+                add_scaled(simd, &mut sums[block], -weight * entry.whitening.m33, &rows[self.place(index, block)][2]);
+            }
+        });
+        let blocks = sums.into_iter().take(self.pose_blocks + SHARED_BLOCKS).enumerate();
+        blocks.flat_map(|(block, sums)| (self.first_variable(block)..).zip(sums))
     }
 
     /// Gives each landmark's index, the step that goes with the other variables' `step`, and the

@@ -10,7 +10,6 @@ use crate::odometry::state::{Keyframe, State};
 
 /// Steps with the reversed depths held, and then with them free.
 const HELD_STEPS: usize = 2;
-const FREE_ROUNDS: usize = 2;
 const FREE_STEPS: usize = 3;
 /// The mirror image must save this much chi-square.
 const MIN_SAVING: f64 = 5.0;
@@ -88,11 +87,9 @@ impl Optimizer {
         });
         state.depth_is_estimated = true;
         held?;
-        for _ in 0..FREE_ROUNDS {
-            state.fit_pixel_noise();
-            self.reset_prior(state, imu);
-            self.gauss_newton(state, imu, FREE_STEPS)?;
-        }
+        state.fit_pixel_noise();
+        self.reset_prior(state, imu);
+        self.gauss_newton(state, imu, FREE_STEPS)?;
         state.pixel_noise = noise;
         Ok(self.cost_afresh(state, imu))
     }
@@ -100,6 +97,6 @@ impl Optimizer {
     /// The reprojection's cost would be lower for any scene, if its guesses counted unequally.
     fn cost_afresh(&mut self, state: &mut State, imu: &ImuHistory) -> f64 {
         self.reset_prior(state, imu);
-        self.linearize(state, false).0
+        self.linearize(state, false).total
     }
 }

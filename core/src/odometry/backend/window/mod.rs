@@ -16,6 +16,7 @@ mod prior;
 mod rows;
 mod schur;
 mod solve;
+mod step;
 #[cfg(test)]
 mod tests;
 mod tiles;
@@ -25,7 +26,7 @@ use self::mirror::Checkpoint;
 use self::normal_equations::NormalEquations;
 use self::prior::Prior;
 use self::schur::Schur;
-use self::solve::LandmarkStep;
+use self::step::LandmarkStep;
 use super::interface::{Backend, Singular};
 use crate::geometry::Rigid;
 use crate::inertial::{ImuHistory, seconds};

@@ -89,6 +89,14 @@ impl NormalEquations {
         }
     }
 
+    /// The same for one that involves many variables.
+    pub fn add_long_row(&mut self, row: impl Iterator<Item = (usize, f64)>, sigma: f64) {
+        self.column.fill([0.0; TILE]);
+        let column = self.column.as_flattened_mut();
+        row.for_each(|(variable, entry)| column[variable] += entry);
+        dispatch!(self.level, simd => self.add_column_product(simd, sigma.powi(-2)));
+    }
+
     /// The same for many, whose columns beyond those of `variables` are ignored.
     pub fn add_rows<const N: usize>(&mut self, rows: &[[Block; N]], variables: &[usize]) {
         let mut gram = Gram::<N>::ZERO;

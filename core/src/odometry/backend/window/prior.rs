@@ -5,11 +5,12 @@
 //! measurements were. That is the right-invariant error's guarantee, so unlike first-estimate
 //! Jacobians it leaves all other terms free to use the best estimate.
 
+use arrayvec::ArrayVec;
 use nalgebra::Vector3;
 
 use super::normal_equations::NormalEquations;
 use crate::geometry::{Mat3, Quat, so3};
-use crate::odometry::state::{Keyframe, Layout};
+use crate::odometry::state::{Keyframe, Layout, MAX_KEYFRAMES};
 
 pub struct Prior {
     pub form: NormalEquations,
@@ -67,7 +68,10 @@ impl Prior {
         let depth = layout.scene_depth();
         let gain = 1.0 + step[depth];
         // Each old length is `gain` times the new one, plus its step times the depth's change.
-        let lengths = || (0..layout.keyframes).flat_map(|keyframe| layout.lengths(keyframe));
+        let all = layout.lengths();
+        let known: ArrayVec<_, { 9 * MAX_KEYFRAMES + 3 }> =
+            all.filter(|&it| form.get(it, it) != 0.0).collect();
+        let lengths = || known.iter().copied();
         let old_depth = || lengths().map(|length| (length, step[length])).chain([(depth, gain)]);
         let along = |form: &NormalEquations, other| {
             old_depth().map(|(variable, weight)| weight * form.get(variable, other)).sum::<f64>()

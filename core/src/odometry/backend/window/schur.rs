@@ -13,10 +13,14 @@ use super::rows::{POINT_BLOCK, Row, RowBuffer};
 use super::tiles::TILE;
 use crate::geometry::Vec3;
 use crate::odometry::models::{POSE_SIZE, PixelNoise, Reprojection, Viewpoint, cauchy};
-use crate::odometry::state::{FixedView, Landmark, Layout, Observation};
+use crate::odometry::state::{FixedView, Landmark, Layout, Observation, State};
 
 /// A well measured landmark's guess keeps this weight, which ties the scene's depth to it.
 const MIN_GUESS_WEIGHT: f64 = 0.02;
+/// Inverse distances differ by about this share, so a landmark that is known better says no more
+/// of their mean. And the mean is held to within this share.
+const SCENE_RELIEF: f64 = 0.3;
+const MEAN_SIGMA: f64 = 0.02;
 /// In m². No observation outweighs this hold on an inverse distance.
 const HOLDING_INFORMATION: f64 = 1e12;
 
@@ -100,6 +104,28 @@ impl Schur {
         cost.total += self.rows.drain_into(system, self.layout);
         dispatch!(self.level, simd => self.eliminated.subtract_from(simd, system));
         cost
+    }
+
+    /// Right after [`Self::add`]: holds the scene's mean inverse distance to the mean of those of
+    /// the landmarks. Their guesses alone are so loose that a solve could shrink the IMU's errors
+    /// just by changing the unit that they are in.
+    pub fn tie_mean_to_landmarks(&self, system: &mut NormalEquations, state: &State) {
+        let mean = state.mean_inverse_distance;
+        let terms = self.eliminated.variances().map(|(index, variance)| {
+            let own = state.landmarks[index].point.inverse_distance;
+            let weight = 1.0 / (variance / (mean * mean) + SCENE_RELIEF.powi(2));
+            (own, variance, weight, log_likeness(own, mean))
+        });
+        let (mut total, mut error, mut by_mean, mut variance) = (0.0, 0.0, 0.0, f64::EPSILON);
+        for (own, own_variance, weight, (likeness, slope)) in terms.clone() {
+            (total, error) = (total + weight, error + weight * likeness);
+            by_mean -= weight * slope * own;
+            variance += (weight * slope).powi(2) * own_variance;
+        }
+        let weights = terms.map(|(.., weight, (_, slope))| weight * slope);
+        let row = self.eliminated.inverse_distance_row(self.level, weights);
+        let own = [(self.layout.scene_depth(), by_mean), (self.layout.error(), error)];
+        system.add_long_row(row.chain(own), (variance + (total * MEAN_SIGMA).powi(2)).sqrt());
     }
 
     /// Gives `take` each landmark's index, the step that goes with the other variables' `step`, and
@@ -211,6 +237,12 @@ impl<'a> Part<'a> {
     }
 }
 
+/// A bounded likeness of `ln(own / mean)`, which no change of scale moves, and its slope by `own`.
+#[inline(always)]
+fn log_likeness(own: f64, mean: f64) -> (f64, f64) {
+    (2.0 * (own - mean) / (own + mean), 4.0 * mean / (own + mean).powi(2))
+}
+
 /// The weak prior on a landmark's inverse distance.
 struct Guess {
     row: Reprojection,
@@ -231,13 +263,13 @@ impl Guess {
         let mut row = viewpoint.inverse_distance(&landmark.point, tangents);
         let (own, mut by_scene_depth, mut need) = (row.error.x, 0.0, 1.0);
         if context.depth_is_estimated {
-            // A bounded likeness of `ln(ρ / mean)`, which no change of scale moves.
-            let slope = (2.0 * mean / (own + mean)).powi(2);
+            let (likeness, slope) = log_likeness(own, mean);
+            let slope = slope * mean;
             (row.by_pose, row.by_rig) = (row.by_pose * slope, row.by_rig * slope);
             (row.by_point, by_scene_depth) = (row.by_point * slope, -own * slope);
             // At full weight, the guesses of measured landmarks would flatten the scene.
             need = (landmark.variance / (mean * mean)).clamp(MIN_GUESS_WEIGHT, 1.0);
-            row.error.x = 2.0 * mean * (own - mean) / (own + mean);
+            row.error.x = likeness * mean;
         } else {
             row.error.x -= landmark.guess;
         }
