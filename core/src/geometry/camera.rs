@@ -180,10 +180,11 @@ fn unbend_radial_tangential(k: &[f64; 5], target: &Vec2) -> Option<Vec3> {
     for _ in 0..UNPROJECT_ITERATIONS {
         let bent = bend_radial_tangential(k, &point.push(1.0))?;
         let error = target - bent.point;
-        if error.norm_squared() < 1e-18 {
+        point += bent.by_ray.fixed_columns::<2>(0).try_inverse()? * error;
+        // Newton's step leaves about the square of the error.
+        if error.norm_squared() < 1e-10 {
             return Some(point.push(1.0).normalize());
         }
-        point += bent.by_ray.fixed_columns::<2>(0).try_inverse()? * error;
     }
     None
 }

@@ -6,7 +6,9 @@ use super::Point;
 
 /// Pixels repeated outwards on every side: a whole patch fits, and so does a vector's overrun.
 pub const BORDER: usize = 16;
-/// The width of the vectors that patches are made of.
+/// Below the border, so that a tile of pixels may begin anywhere in that.
+const SPARE_ROWS: usize = 8;
+/// The width of the vectors that most kernels work in.
 pub const LANES: usize = 8;
 
 /// A borrowed 8-bit image. The last row's padding may be missing.
@@ -38,7 +40,7 @@ pub struct PaddedImage {
 impl PaddedImage {
     pub fn new(width: usize, height: usize) -> Self {
         let stride = width + 2 * BORDER;
-        let pixels = vec![0; stride * (height + 2 * BORDER)];
+        let pixels = vec![0; stride * (height + 2 * BORDER + SPARE_ROWS)];
         Self { pixels, width, height, stride, simd: Level::new() }
     }
 

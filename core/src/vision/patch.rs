@@ -4,14 +4,13 @@
 //! six affine motions, itself and a constant (gain and offset), and its three second derivatives
 //! (a change of blur, to first order). The normal matrix depends on the patch alone.
 
-use fearless_simd::{dispatch, f32x8, prelude::*};
+use fearless_simd::{dispatch, f32x16, i32x16, prelude::*};
 use glam::{Mat2, Mat4, Vec4};
-use nalgebra::{SMatrix, SVector};
 
 use super::Point;
 use super::gradients::StructureTensor;
-use super::image::{LANES, PaddedImage};
-use super::sampling::{HALF, SIDE, VECTORS, offsets, place, sample};
+use super::image::PaddedImage;
+use super::sampling::{HALF, SIDE, Samples, sample};
 
 // Where each group of regressors starts.
 const SHIFT: usize = 0;
@@ -38,14 +37,16 @@ const DEFORMATION_RIDGE: f32 = 500.0;
 const ALONG_EDGE_RIDGE: f32 = 1e5;
 const MAX_ITERATIONS: usize = 3;
 /// In pixels. What is left after such a step is far below the noise.
-const CONVERGED_MOVE: f32 = 0.15;
+const CONVERGED_MOVE: f32 = 0.25;
 /// Less gain than this, and the frame does not show the patch at all.
 const MIN_GAIN: f32 = 0.15;
 /// In pixels. The tracked point stays where the patch surrounds it.
 const MAX_FOCUS: f32 = 4.0;
 
-type Terms = SVector<f32, TERMS>;
-type Normal = SMatrix<f32, TERMS, TERMS>;
+/// Padded with zeros to fill a vector.
+type Terms = [f32; SIDE];
+/// Symmetric.
+type Normal = [Terms; TERMS];
 
 /// Maps offsets from the tracked point in the patch to positions in a frame.
 #[derive(Clone, Copy, Debug)]
@@ -78,8 +79,8 @@ pub struct Alignment {
 
 #[derive(Clone)]
 pub struct Patch {
-    /// Less `mean`, with one more pixel on each side for the derivatives.
-    pixels: [[f32; SIDE + 2]; SIDE + 2],
+    /// With one more pixel on each side for the derivatives.
+    pixels: [[u8; SIDE + 2]; SIDE + 2],
     mean: f32,
     /// The tracked point, from the middle.
     focus: Point,
@@ -94,13 +95,10 @@ impl Patch {
     pub fn cut(image: &PaddedImage, point: Point) -> Self {
         let corner = (point - HALF + 0.5).floor();
         let source = image.starting_at(corner.x as i32 - 1, corner.y as i32 - 1);
-        let row = |y: usize| &source[y * image.stride..][..SIDE + 2];
-        let total: u32 = (0..SIDE + 2).flat_map(row).map(|&pixel| u32::from(pixel)).sum();
+        let pixels: [[u8; SIDE + 2]; SIDE + 2] =
+            std::array::from_fn(|y| source[y * image.stride..].as_chunks().0[0]);
+        let total: u32 = pixels.as_flattened().iter().map(|&pixel| u32::from(pixel)).sum();
         let mean = total as f32 / (SIDE + 2).pow(2) as f32;
-        let mut pixels = [[0.0; SIDE + 2]; SIDE + 2];
-        for (y, out) in pixels.iter_mut().enumerate() {
-            out.iter_mut().zip(row(y)).for_each(|(out, &pixel)| *out = f32::from(pixel) - mean);
-        }
         Self { pixels, mean, focus: point - corner - HALF, edge_normal: None, covariance: None }
     }
 
@@ -112,9 +110,9 @@ impl Patch {
     /// The normal of the edge that the patch shows, and the way from the tracked point onto it.
     pub fn edge(&self) -> (Point, Point) {
         let gradients = (0..SIDE * SIDE).map(|index| {
-            let (x, y, at) = (index % SIDE, index / SIDE, &self.pixels);
-            let gradient =
-                Point::new(at[y + 1][x + 2] - at[y + 1][x], at[y + 2][x + 1] - at[y][x + 1]);
+            let (x, y) = (index % SIDE, index / SIDE);
+            let at = |dx: usize, dy: usize| f32::from(self.pixels[y + dy][x + dx]);
+            let gradient = Point::new(at(2, 1) - at(0, 1), at(1, 2) - at(1, 0));
             (Point::new(x as f32, y as f32) - HALF - self.focus, gradient, WINDOW[x] * WINDOW[y])
         });
         let products = gradients
@@ -137,7 +135,8 @@ impl Patch {
     /// The variance of the pixels.
     pub fn contrast(&self) -> f32 {
         let pixels = self.pixels.as_flattened();
-        pixels.iter().map(|pixel| pixel * pixel).sum::<f32>() / pixels.len() as f32
+        let squares: u32 = pixels.iter().map(|&pixel| u32::from(pixel).pow(2)).sum();
+        squares as f32 / pixels.len() as f32 - self.mean * self.mean
     }
 
     /// The offset from the tracked point to the point that an unknown deformation moves least.
@@ -147,7 +146,8 @@ impl Patch {
         let (mut curvature, mut slope) = (Mat2::ZERO, Point::ZERO);
         for axis in 0..2 {
             let at = DEFORMATION + axis;
-            let pair = |column| Point::new(covariance[(at, column)], covariance[(at + 2, column)]);
+            let pair =
+                |column: usize| Point::new(covariance[at][column], covariance[at + 2][column]);
             curvature += Mat2::from_cols(pair(at), pair(at + 2));
             slope += pair(SHIFT + axis);
         }
@@ -158,44 +158,55 @@ impl Patch {
     /// The variance per axis of a position found with this patch, for a unit variance of noise.
     pub fn position_variance(&mut self, image: &PaddedImage) -> Option<f32> {
         self.prepare(image);
-        Some(self.per_axis(self.covariance.as_ref()?.fixed_view::<2, 2>(SHIFT, SHIFT).trace()))
+        let covariance = self.covariance.as_ref()?;
+        Some(self.per_axis(covariance[SHIFT][SHIFT] + covariance[SHIFT + 1][SHIFT + 1]))
     }
 
     /// Refines `expected`. `None` if the patch leaves the image or is not there.
     pub fn align(&mut self, image: &PaddedImage, expected: Warp) -> Option<Alignment> {
         self.prepare(image);
-        let mut fit = self.step(image, expected, expected.linear)?;
-        let mut before = expected;
-        for _ in 1..MAX_ITERATIONS {
-            if fit.warp.is_near(before) {
-                break;
+        dispatch!(image.simd, simd => {
+            let (mut before, mut steps) = (expected, 0);
+            loop {
+                let fit = self.step(simd, image, before, expected.linear)?;
+                steps += 1;
+                if steps == MAX_ITERATIONS || fit.warp.is_near(before) {
+                    return Some(fit);
+                }
+                before = fit.warp;
             }
-            before = fit.warp;
-            fit = self.step(image, before, expected.linear)?;
-        }
-        Some(fit)
+        })
     }
 
     /// One inverse-compositional Gauss-Newton step, with a prior on the deformation.
-    fn step(&self, image: &PaddedImage, warp: Warp, expected: Mat2) -> Option<Alignment> {
+    #[inline(always)]
+    fn step<S: Simd>(
+        &self,
+        simd: S,
+        image: &PaddedImage,
+        warp: Warp,
+        expected: Mat2,
+    ) -> Option<Alignment> {
         let covariance = self.covariance.as_ref()?;
-        let (products, energy) = dispatch!(image.simd, simd => self.correlate(simd, image, warp))?;
-        let terms = covariance * products;
+        let (products, energy) = self.correlate(simd, image, warp)?;
+        let mut terms = f32x16::splat(simd, 0.0);
+        for (row, product) in covariance.iter().zip(products) {
+            terms = f32x16::load_array_ref(simd, row).mul_add(product, terms);
+        }
+        let explained: f32 = terms.iter().zip(products).map(|(term, product)| term * product).sum();
         let gain = Some(terms[GAIN]).filter(|&gain| gain > MIN_GAIN)?;
-        let residual = (energy - terms.dot(&products)).max(0.0) / TOTAL_WEIGHT;
+        let residual = (energy - explained).max(0.0) / TOTAL_WEIGHT;
         let noise = residual / (gain * gain);
 
         // The prior enters as a Kalman update, so the worse the match, the stiffer the warp.
-        let row =
-            |term: usize| Vec4::from_slice(&covariance.as_slice()[term * TERMS + DEFORMATION..]);
+        let row = |term: usize| Vec4::from_slice(&covariance[term][DEFORMATION..]);
         let spread = Mat4::from_cols_array_2d(&DEFORMATIONS.map(|term| row(term).into())) * noise;
         let stiffness = (spread + Mat4::IDENTITY * DEFORMATION_SIGMA.powi(2)).inverse() * noise;
         let measured = Vec4::from_slice(&terms.as_slice()[DEFORMATION..]) / gain;
         let wanted = (expected.inverse() * warp.linear - Mat2::IDENTITY).to_cols_array();
         let pull = stiffness * (Vec4::from_array(wanted) - measured);
         let solved = |term: usize| terms[term] / gain + row(term).dot(pull);
-        let variance =
-            |term: usize| covariance[(term, term)] - row(term).dot(stiffness * row(term));
+        let variance = |term: usize| covariance[term][term] - row(term).dot(stiffness * row(term));
 
         let deformation = Mat2::from_cols_array(&DEFORMATIONS.map(solved));
         let linear = warp.linear * (Mat2::IDENTITY + deformation).inverse();
@@ -218,104 +229,175 @@ impl Patch {
     }
 
     fn invert_normal(&self, image: &PaddedImage) -> Option<Normal> {
-        let mut normal = dispatch!(image.simd, simd => self.normal(simd));
+        dispatch!(image.simd, simd => inverse(simd, self.with_ridges(self.normal(simd))))
+    }
+
+    #[inline(always)]
+    fn with_ridges(&self, mut normal: Normal) -> Normal {
         // The offset needs none, and one would count a change of brightness as a residual.
         for term in (0..TERMS).filter(|&term| term != OFFSET) {
             let deforms = DEFORMATIONS.contains(&term);
-            normal[(term, term)] += if deforms { DEFORMATION_RIDGE } else { RIDGE };
+            normal[term][term] += if deforms { DEFORMATION_RIDGE } else { RIDGE };
         }
         if let Some(along) = self.edge_normal.map(Point::perp) {
             // Neither a shift nor a deformation along the edge can be seen.
             for first in [SHIFT, DEFORMATION, DEFORMATION + 2] {
-                let ridge =
-                    ALONG_EDGE_RIDGE + normal[(first, first)] + normal[(first + 1, first + 1)];
-                normal[(first, first)] += ridge * along.x * along.x;
-                normal[(first + 1, first)] += ridge * along.x * along.y;
-                normal[(first + 1, first + 1)] += ridge * along.y * along.y;
-            }
-        }
-        Some(normal.cholesky()?.inverse())
-    }
-
-    /// The lower triangle of the regressors' weighted products.
-    #[inline(always)]
-    fn normal<S: Simd>(&self, simd: S) -> Normal {
-        let mut regressors = [[f32x8::splat(simd, 0.0); TERMS]; VECTORS];
-        for (index, out) in regressors.iter_mut().enumerate() {
-            *out = self.regressors(simd, index);
-        }
-        let mut normal = Normal::zeros();
-        for row in 0..TERMS {
-            let mut sums = [f32x8::splat(simd, 0.0); TERMS];
-            for (index, values) in regressors.iter().enumerate() {
-                accumulate(&mut sums, values, values[row] * weights(simd, index));
-            }
-            for column in 0..=row {
-                normal[(row, column)] = sums[column].reduce_sum();
+                let ridge = ALONG_EDGE_RIDGE + normal[first][first] + normal[first + 1][first + 1];
+                for (a, b) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+                    normal[first + a][first + b] += ridge * along[a] * along[b];
+                }
             }
         }
         normal
     }
 
-    /// The warped frame's weighted products with each regressor, and with itself.
+    /// The regressors' weighted products.
     #[inline(always)]
-    fn correlate<S: Simd>(&self, simd: S, image: &PaddedImage, warp: Warp) -> Option<(Terms, f32)> {
-        let mut energy = f32x8::splat(simd, 0.0);
-        let mut samples = [energy; VECTORS];
+    fn normal<S: Simd>(&self, simd: S) -> Normal {
+        let mut regressors = [[f32x16::splat(simd, 0.0); TERMS]; SIDE];
+        let (x, one) = (self.columns(simd), f32x16::splat(simd, 1.0));
+        let (mut above, mut here) = (self.line(simd, 0), self.line(simd, 1));
+        for (row, out) in regressors.iter_mut().enumerate() {
+            let (below, y) = (self.line(simd, row + 2), row as f32 - HALF - self.focus.y);
+            let (gx, gy) = (here.slope * 0.5, (below.value - above.value) * 0.5);
+            let (xx, yy) =
+                (here.sides - here.value * 2.0, above.value + below.value - here.value * 2.0);
+            *out = [
+                gx,
+                gy,
+                gx * x,
+                gy * x,
+                gx * y,
+                gy * y,
+                here.value - self.mean,
+                one,
+                xx,
+                yy,
+                below.slope - above.slope,
+            ];
+            (above, here) = (here, below);
+        }
+        let (mut normal, window) = (Normal::default(), f32x16::simd_from(simd, WINDOW));
+        for a in 0..TERMS {
+            let mut sums = [f32x16::splat(simd, 0.0); TERMS];
+            for (values, weight) in regressors.iter().zip(WINDOW) {
+                let weighted = values[a] * (window * weight);
+                for (sum, value) in sums.iter_mut().zip(values) {
+                    *sum = value.mul_add(weighted, *sum);
+                }
+            }
+            for (b, sum) in sums.into_iter().enumerate().take(a + 1) {
+                normal[a][b] = sum.reduce_sum();
+                normal[b][a] = normal[a][b];
+            }
+        }
+        normal
+    }
+
+    /// The warped frame's weighted products with each regressor, and with itself. Whatever is the
+    /// same all down a column is multiplied in after the sum.
+    #[inline(always)]
+    fn correlate<S: Simd>(
+        &self,
+        simd: S,
+        image: &PaddedImage,
+        warp: Warp,
+    ) -> Option<([f32; TERMS], f32)> {
+        let mut samples = Samples::default();
         sample(simd, image, warp.point - warp.linear * self.focus, warp.linear, &mut samples)?;
-        let mut sums = [energy; TERMS];
-        for (index, &values) in samples.iter().enumerate() {
-            let values = values - self.mean;
-            let weighted = values * weights(simd, index);
-            energy = weighted.mul_add(values, energy);
-            accumulate(&mut sums, &self.regressors(simd, index), weighted);
+        let [
+            mut gx,
+            mut gy,
+            mut gx_y,
+            mut gy_y,
+            mut value,
+            mut one,
+            mut xx,
+            mut yy,
+            mut xy,
+            mut energy,
+        ] = [f32x16::splat(simd, 0.0); _];
+        let (mut above, mut here) = (self.line(simd, 0), self.line(simd, 1));
+        for (row, samples) in samples.iter().enumerate() {
+            let (below, seen) =
+                (self.line(simd, row + 2), f32x16::load_array_ref(simd, samples) - self.mean);
+            let (weighted, y) = (seen * WINDOW[row], row as f32 - HALF - self.focus.y);
+            let (across, down) = (here.slope * weighted, (below.value - above.value) * weighted);
+            (gx, gy) = (gx + across, gy + down);
+            (gx_y, gy_y) = (across.mul_add(y, gx_y), down.mul_add(y, gy_y));
+            (value, one) = (here.value.mul_add(weighted, value), one + weighted);
+            (xx, yy) = (
+                here.sides.mul_add(weighted, xx),
+                (above.value + below.value).mul_add(weighted, yy),
+            );
+            (xy, energy) =
+                ((below.slope - above.slope).mul_add(weighted, xy), seen.mul_add(weighted, energy));
+            (above, here) = (here, below);
         }
-        let mut products = Terms::zeros();
-        for (product, sum) in products.as_mut_slice().iter_mut().zip(sums) {
-            *product = sum.reduce_sum();
+        let (x, window) = (self.columns(simd), f32x16::simd_from(simd, WINDOW));
+        let (gx, gy, gx_y, gy_y) = (gx * 0.5, gy * 0.5, gx_y * 0.5, gy_y * 0.5);
+        let (xx, yy) = (xx - value * 2.0, yy - value * 2.0);
+        let columns =
+            [gx, gy, gx * x, gy * x, gx_y, gy_y, value - one * self.mean, one, xx, yy, xy];
+        let mut products = [0.0; TERMS];
+        for (product, column) in products.iter_mut().zip(columns) {
+            *product = (column * window).reduce_sum();
         }
-        Some((products, energy.reduce_sum()))
+        Some((products, (energy * window).reduce_sum()))
+    }
+
+    /// Each column's offset from the tracked point.
+    #[inline(always)]
+    fn columns<S: Simd>(&self, simd: S) -> f32x16<S> {
+        f32x16::from_fn(simd, |column| column as f32 - HALF) - self.focus.x
     }
 
     #[inline(always)]
-    fn regressors<S: Simd>(&self, simd: S, index: usize) -> [f32x8<S>; TERMS] {
-        let (column, row) = place(index);
-        let [above_left, above, above_right] = shifted(simd, &self.pixels[row][column..]);
-        let [left, value, right] = shifted(simd, &self.pixels[row + 1][column..]);
-        let [below_left, below, below_right] = shifted(simd, &self.pixels[row + 2][column..]);
-        let (gx, gy) = ((right - left) * 0.5, (below - above) * 0.5);
-        let (x, y) = offsets(simd, index);
-        let (x, y) = (x - self.focus.x, y - self.focus.y);
-        let (xx, yy) = (left + right - value - value, above + below - value - value);
-        let xy = (above_left + below_right) - (above_right + below_left);
-        [gx, gy, gx * x, gy * x, gx * y, gy * y, value, f32x8::splat(simd, 1.0), xx, yy, xy]
+    fn line<S: Simd>(&self, simd: S, row: usize) -> Line<S> {
+        let pixels = &self.pixels[row];
+        let (left, right) = (widened(simd, &pixels[..SIDE]), widened(simd, &pixels[2..]));
+        Line { value: widened(simd, &pixels[1..=SIDE]), slope: right - left, sides: right + left }
     }
 }
 
-#[inline(always)]
-fn weights<S: Simd>(simd: S, index: usize) -> f32x8<S> {
-    let (column, row) = place(index);
-    f32x8::from_slice(simd, &WINDOW[column..][..LANES]) * WINDOW[row]
+/// A row of a patch, with the difference and the sum of each pixel's right and left neighbours.
+#[derive(Clone, Copy)]
+struct Line<S: Simd> {
+    value: f32x16<S>,
+    slope: f32x16<S>,
+    sides: f32x16<S>,
 }
 
 #[inline(always)]
-fn shifted<S: Simd>(simd: S, row: &[f32]) -> [f32x8<S>; 3] {
-    [
-        f32x8::from_slice(simd, &row[..LANES]),
-        f32x8::from_slice(simd, &row[1..][..LANES]),
-        f32x8::from_slice(simd, &row[2..][..LANES]),
-    ]
+fn widened<S: Simd>(simd: S, pixels: &[u8]) -> f32x16<S> {
+    let mut wide = [0; SIDE];
+    wide.iter_mut().zip(pixels).for_each(|(wide, &pixel)| *wide = i32::from(pixel));
+    i32x16::simd_from(simd, wide).to_float()
 }
 
+/// By Gauss-Jordan elimination. `None` unless the matrix is positive definite.
 #[inline(always)]
-fn accumulate<S: Simd>(sums: &mut [f32x8<S>; TERMS], values: &[f32x8<S>; TERMS], by: f32x8<S>) {
-    for (sum, value) in sums.iter_mut().zip(values) {
-        *sum = value.mul_add(by, *sum);
+fn inverse<S: Simd>(simd: S, mut matrix: Normal) -> Option<Normal> {
+    let lanes = f32x16::from_fn(simd, |lane| lane as f32);
+    for pivot in 0..TERMS {
+        let diagonal = Some(matrix[pivot][pivot]).filter(|&diagonal| diagonal > 0.0)?;
+        let (is_pivot, zero) = (lanes.simd_eq(pivot as f32), f32x16::splat(simd, 0.0));
+        let scaled = is_pivot.select(zero + 1.0, f32x16::load_array_ref(simd, &matrix[pivot]))
+            * diagonal.recip();
+        for row in &mut matrix {
+            scaled
+                .mul_add(-row[pivot], is_pivot.select(zero, f32x16::load_array_ref(simd, row)))
+                .store_array(row);
+        }
+        scaled.store_array(&mut matrix[pivot]);
     }
+    Some(matrix)
 }
 
 #[cfg(test)]
 mod tests {
+    use nalgebra::{SMatrix, SVector};
+
     use super::*;
     use crate::vision::synthetic::{Image, texture};
 
@@ -326,7 +408,8 @@ mod tests {
         let warp = Warp { point: point + 0.4, linear: Mat2::from_angle(0.1) };
         for padded in image.padded() {
             let patch = Patch::cut(&padded, point);
-            let (mut normal, mut products, mut energy) = (Normal::zeros(), Terms::zeros(), 0.0);
+            let (mut normal, mut products, mut energy) =
+                (SMatrix::<f32, TERMS, TERMS>::zeros(), SVector::zeros(), 0.0);
             for (column, row) in (0..SIDE).flat_map(|x| (0..SIDE).map(move |y| (x, y))) {
                 let (x, y) = (23 + column as i32, 13 + row as i32);
                 let at = |dx, dy| image.at(x + dx, y + dy) - patch.mean;
@@ -334,7 +417,7 @@ mod tests {
                 let (gx, gy) = ((at(1, 0) - at(-1, 0)) / 2.0, (at(0, 1) - at(0, -1)) / 2.0);
                 let bend = |dx: i32, dy: i32| at(dx, dy) + at(-dx, -dy) - 2.0 * at(0, 0);
                 let (u, v, twist) = (offset.x, offset.y, bend(1, 1) - bend(1, -1));
-                let terms = Terms::from([
+                let terms = SVector::from([
                     gx,
                     gy,
                     gx * u,
@@ -354,8 +437,12 @@ mod tests {
                 energy += value * value * weight;
             }
             let (fast_normal, (fast_products, fast_energy)) = dispatch!(padded.simd, simd => (patch.normal(simd), patch.correlate(simd, &padded, warp).unwrap()));
-            assert!((fast_normal - normal.lower_triangle()).amax() < 1e-5 * normal.amax());
-            assert!((fast_products - products).amax() < 1e-4 * products.amax());
+            let dense = |rows: Normal| SMatrix::<f32, TERMS, TERMS>::from_fn(|a, b| rows[a][b]);
+            assert!((dense(fast_normal) - normal).amax() < 1e-5 * normal.amax());
+            let inverse =
+                dense(dispatch!(padded.simd, simd => inverse(simd, fast_normal)).unwrap());
+            assert!((inverse * normal - SMatrix::<f32, TERMS, TERMS>::identity()).amax() < 1e-3);
+            assert!((SVector::from(fast_products) - products).amax() < 1e-4 * products.amax());
             assert!((fast_energy - energy).abs() < 1e-4 * energy);
             assert!((normal[(OFFSET, OFFSET)] - TOTAL_WEIGHT).abs() < 0.01);
         }
