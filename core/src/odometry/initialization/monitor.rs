@@ -24,7 +24,7 @@ const MIN_KEYFRAMES: usize = 5;
 const MIN_SPAN_S: f64 = 0.45;
 const MIN_SPAN_M: f64 = 0.02;
 /// Scale is known when its sigma is within this share of it.
-const MAX_SCALE_SIGMA: f64 = 0.05;
+const MAX_SCALE_SIGMA: f64 = 0.04;
 /// The sigma counts this many times the share of rejected tracks higher.
 const REJECTION_PENALTY: f64 = 5.0;
 /// With this many misfits, the start is in a false minimum.
