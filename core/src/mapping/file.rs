@@ -11,7 +11,7 @@ use super::ids::KeyframeId;
 use super::map::{Keyframe, Link, MIN_LINK_M, Map, MapPoint, Pin};
 use super::vocabulary::Vocabulary;
 use crate::geometry::{Quat, Rigid, Vec3, rigid};
-use crate::vision::Descriptor;
+use crate::vision::{Descriptor, OCTAVES};
 
 const MAGIC: &[u8; 8] = b"OTOLMAP\0";
 const VERSION: u32 = 2;
@@ -214,7 +214,7 @@ impl Writer {
             out.words([point.id]);
             out.words(point.position.push(point.depth_error).iter().map(|value| value.to_bits()));
             out.0.extend(point.descriptor.to_bytes());
-            out.0.push(point.misses);
+            out.0.push(point.octave << 4 | point.misses);
         });
     }
 }
@@ -274,6 +274,8 @@ impl Reader<'_> {
         let position = Vector3::new(self.single()?, self.single()?, self.single()?);
         let (depth_error, descriptor) = (self.single()?, Descriptor::from_bytes(&self.bytes()?));
         require(position.norm() > 0.0 && depth_error >= 0.0, "a point has no distance")?;
+        let [flags] = if version > 1 { self.bytes()? } else { [0] };
+        require(usize::from(flags >> 4) < OCTAVES, "a point's octave is out of range")?;
         // Words are not stored, so that a map outlives the vocabulary it was made with.
         Ok(MapPoint {
             id,
@@ -281,7 +283,8 @@ impl Reader<'_> {
             depth_error,
             descriptor,
             word: Vocabulary::embedded().word(&descriptor),
-            misses: if version > 1 { u8::from_le_bytes(self.bytes()?) } else { 0 },
+            octave: flags >> 4,
+            misses: flags & 0xf,
         })
     }
 }
@@ -328,12 +331,14 @@ mod tests {
     }
 
     #[test]
-    fn misses_are_kept_and_a_declared_size_is_refused_before_the_body_is_read() {
+    fn misses_and_octaves_are_kept_and_a_declared_size_is_refused_before_the_body_is_read() {
         let mut map = sample();
         map.keyframe_mut(1).points[3].misses = 2;
+        map.keyframe_mut(1).points[5].octave = 2;
         let bytes = map.encode(&[]);
         let points = &Map::decode(&bytes).unwrap().0.keyframes[&1].points;
         assert_eq!(points.iter().map(|point| point.misses).sum::<u8>(), 2);
+        assert_eq!(points.iter().map(|point| point.octave).sum::<u8>(), 2);
         let mut source = &bytes[..];
         assert_eq!(read(&mut source, 1000).err(), Some(MapError::TooLarge(1000)));
         assert_eq!(source.len(), bytes.len() - HEADER_BYTES);

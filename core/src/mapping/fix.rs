@@ -1,24 +1,13 @@
 //! Geometric verification: the newest keyframe's pose, measured against one old keyframe.
-//!
-//! The pose `(R, t) = camera_from_keyframe` minimises, by Gauss-Newton with a robust loss `ρ`,
-//!
-//! ```text
-//! Σ ρ( |unit(R·Xᵢ + t) − bᵢ|² / σᵢ² )  +  ρ( |R·up_old − up_new|² / σ_tilt² )
-//! ```
-//!
-//! where the old keyframe's point `Xᵢ` was found along the bearing `bᵢ`, and `up` is the direction
-//! against gravity in each camera.
-
-use nalgebra::{Matrix3x6, Matrix6, Vector6};
 
 use super::ids::PointId;
 use super::map::Keyframe;
-use super::matching::{self, Match, SearchStart};
+use super::matching::{self, Match, Prediction, SearchStart};
 use super::query::{QueryFrame, up_in};
+use super::resection::{Bearing, Gravity, resect};
+use super::search::Search;
 use super::two_point::upright_pose;
-use crate::geometry::{
-    Mat3, PointMatch, Ransac, Rigid, Vec3, absolute_pose, rigid, robust_weight, so3,
-};
+use crate::geometry::{PointMatch, Ransac, Rigid, Vec3, absolute_pose, rigid, so3};
 
 /// Fewer matches than these agree by chance too often: for a first pose, and for a fix.
 const MIN_SEEDS: usize = 6;
@@ -40,6 +29,15 @@ const ROUGH_SCALES: [f64; 4] = [16.0, 8.0, 4.0, 2.0];
 const FINE_SCALES: [f64; 2] = [2.0, 2.0];
 const INLIER_SIGMAS: f64 = 3.5;
 
+/// A rough pose needs no more matches than this. While the map is known, a fix seeks at most so
+/// many points, and other ones each time.
+const ENOUGH_SEEDS: usize = 24;
+const ROUTINE_POINTS: usize = 90;
+/// With fewer matches than this, the points of the keyframes nearby are sought too.
+const STRONG_INLIERS: usize = 40;
+/// In pixels. Matches this close are one corner, at two scales or from two keyframes.
+const SAME_SPOT_PX: f64 = 5.0;
+
 pub struct Fix<'a> {
     pub keyframe: &'a Keyframe,
     pub camera_from_keyframe: Rigid,
@@ -48,8 +46,11 @@ pub struct Fix<'a> {
     /// Of the camera's position.
     pub sigma_m: f64,
     pub inliers: Vec<Match<'a>>,
-    /// The points that should be visible.
+    /// The points of `keyframe` that were looked for.
     pub sought: Vec<PointId>,
+    /// The bearings of points that are there, though they are no inliers: those that were found a
+    /// little off, and those that were not sought and lie near an inlier.
+    presumed: Vec<Vec3>,
     /// The share of the points that should be visible which were found, or are near one that was.
     pub agreement: f64,
 }
@@ -57,36 +58,46 @@ pub struct Fix<'a> {
 impl<'a> Fix<'a> {
     /// By projection, when `map_from_window` is right to about 10 pixels.
     pub fn from_projection(
-        view: &QueryFrame,
+        search: &Search<'a>,
         keyframe: &'a Keyframe,
         map_from_window: &Rigid,
     ) -> Option<Self> {
-        let guess = (map_from_window * view.world_from_camera).inv_mul(&keyframe.world_from_camera);
-        Self::from_guess(view, keyframe, guess)
+        let guess =
+            (map_from_window * search.view.world_from_camera).inv_mul(&keyframe.world_from_camera);
+        Self::from_guess(search, keyframe, guess)
     }
 
-    fn from_guess(view: &QueryFrame, keyframe: &'a Keyframe, guess: Rigid) -> Option<Self> {
-        let projected = matching::by_projection(view, keyframe, &guess, SearchStart::Corner);
-        let seeds: Vec<_> = projected.into_iter().filter_map(|one| one.found).collect();
+    fn from_guess(search: &Search<'a>, keyframe: &'a Keyframe, guess: Rigid) -> Option<Self> {
+        let view = search.view;
+        let seeds = matching::predict(view, keyframe, guess)
+            .filter_map(|it| it.find(view, SearchStart::Corner));
+        let seeds: Vec<_> = seeds.take(ENOUGH_SEEDS).collect();
         if seeds.len() < MIN_SEEDS {
             return None;
         }
-        let (rough, _) = refine_pose(view, keyframe, guess, &seeds, &ROUGH_SCALES)?;
-        Self::verify(view, keyframe, rough)
+        let seeds: Vec<_> = seeds.iter().map(|one| one.measurement(view, keyframe)).collect();
+        let (rough, _) = resect(guess, &seeds, &gravity(view, keyframe), &ROUGH_SCALES)?;
+        Self::verify(search, keyframe, rough, &guess)
+    }
+
+    /// Where the map is known to hold the view.
+    pub fn mapped_bearings(&self) -> impl Iterator<Item = Vec3> {
+        self.inliers.iter().map(|one| one.bearing).chain(self.presumed.iter().copied())
     }
 
     /// From matches by words, with no guess at all.
     pub fn from_words(
-        view: &QueryFrame,
+        search: &Search<'a>,
         keyframe: &'a Keyframe,
         matches: &[PointMatch],
     ) -> Option<Self> {
         if matches.len() < MIN_SEEDS {
             return None;
         }
+        let view = search.view;
         let threshold = WORD_THRESHOLD_PX / view.camera.focal();
         let ransac = Ransac { threshold, min_samples: 8, max_samples: MAX_SAMPLES };
-        let [old_up, up] = [&keyframe.world_from_camera, &view.world_from_camera].map(up_in);
+        let Gravity { old_up, up, .. } = gravity(view, keyframe);
         let untilted = view.is_provisional.then(|| absolute_pose(matches, &ransac)).flatten();
         let poses = upright_pose(matches, &old_up, &up, &ransac).into_iter().chain(untilted);
         let found = poses.max_by_key(|found| found.inliers)?;
@@ -100,55 +111,137 @@ impl<'a> Fix<'a> {
             return None;
         }
         let agrees = |one: &&PointMatch| one.squared_error(&found.model) < threshold.powi(2);
-        let seeds: Vec<_> =
-            matches.iter().filter(agrees).map(|one| (*one, threshold / 3.0)).collect();
-        let (rough, _) =
-            refine_pose_on_bearings(view, keyframe, found.model, &seeds, &ROUGH_SCALES)?;
+        let seeds: Vec<_> = matches
+            .iter()
+            .filter(agrees)
+            .map(|one| Bearing { seen: *one, sigma_rad: threshold / 3.0, depth_error: 0.0 })
+            .collect();
+        let (rough, _) = resect(found.model, &seeds, &gravity(view, keyframe), &ROUGH_SCALES)?;
         // These seeds are few and coarse. Aligning all the corners mends the pose that they give.
-        Self::from_guess(view, keyframe, rough)
+        Self::from_guess(search, keyframe, rough)
     }
 
-    /// Looks for every point where `rough` puts it, and fits the pose to those that are there.
-    fn verify(view: &QueryFrame, keyframe: &'a Keyframe, rough: Rigid) -> Option<Self> {
-        let projected = matching::by_projection(view, keyframe, &rough, SearchStart::Prediction);
-        let mut inliers: Vec<_> = projected.iter().filter_map(|one| one.found).collect();
-        let (camera_from_keyframe, sigma_m) =
-            refine_pose(view, keyframe, rough, &inliers, &FINE_SCALES)?;
-        inliers.retain(|one| {
-            one.geometry().squared_error(&camera_from_keyframe)
-                < (INLIER_SIGMAS * one.sigma_rad).powi(2)
-        });
+    /// Looks for the points where `rough` puts them, and fits the pose to those that are there.
+    fn verify(
+        search: &Search<'a>,
+        keyframe: &'a Keyframe,
+        rough: Rigid,
+        guess: &Rigid,
+    ) -> Option<Self> {
+        let view = search.view;
+        let find = |prediction: &Prediction<'a>| prediction.find(view, SearchStart::Prediction);
+        let mut predictions: Vec<_> = matching::predict(view, keyframe, rough).collect();
+        let mut unsought = Vec::new();
+        if !search.is_remote(keyframe) && predictions.len() > ROUTINE_POINTS {
+            let turn = view.time_ns.unsigned_abs() / 1_000_000 % predictions.len() as u64;
+            predictions.rotate_left(turn as usize);
+            unsought = predictions.split_off(ROUTINE_POINTS);
+        }
+        let mut inliers: Vec<_> = predictions.iter().filter_map(find).collect();
+        if keyframe.submap != search.submap && (MIN_SEEDS..STRONG_INLIERS).contains(&inliers.len())
+        {
+            let camera = keyframe.world_from_camera * rough.inverse();
+            for other in search.covisible(keyframe, &camera) {
+                let more = matching::predict(view, other, camera.inv_mul(&other.world_from_camera));
+                let new: Vec<_> = more
+                    .filter(|it| inliers.iter().all(|one| one.point.id != it.point.id))
+                    .filter_map(|it| find(&it))
+                    .collect();
+                inliers.extend(new);
+            }
+        }
+        // Until it is settled whether odometry or this fix is right, either baseline may be smearing the points.
+        let is_near = keyframe.submap == search.submap;
+        let doubt_m = if is_near {
+            (rough.translation.vector - guess.translation.vector).norm()
+        } else {
+            0.0
+        };
+        let gravity = gravity(view, keyframe);
+        let bearings: Vec<_> = inliers
+            .iter()
+            .map(|one| {
+                let bearing = one.measurement(view, keyframe);
+                Bearing {
+                    sigma_rad: bearing
+                        .sigma_rad
+                        .hypot(bearing.depth_error * doubt_m / bearing.seen.point.norm()),
+                    ..bearing
+                }
+            })
+            .collect();
+        let (camera_from_keyframe, sigma_m) = resect(rough, &bearings, &gravity, &FINE_SCALES)?;
+        let sigma_m =
+            sigma_m.hypot(keyframe.scale_sigma * camera_from_keyframe.translation.vector.norm());
+        let mut bearings = bearings.iter();
+        let is_off = |_: &mut Match| {
+            bearings
+                .next()
+                .is_some_and(|it| it.chi_squared(&camera_from_keyframe) > INLIER_SIGMAS.powi(2))
+        };
+        let outliers: Vec<_> = inliers.extract_if(.., is_off).map(|one| one.bearing).collect();
+
         let is_confirmed =
             view.near_any(inliers.iter().map(|one| one.bearing).collect(), CONFIRMING_REACH);
-        let confirmed = projected.iter().filter(|one| is_confirmed(&one.bearing)).count();
-        let agreement = confirmed as f64 / projected.len() as f64;
-        let is_level = tilt(view, keyframe, &camera_from_keyframe).norm() < tilt_rad(view).1;
+        let confirmed = predictions.iter().filter(|it| is_confirmed(&it.bearing)).count();
+        let (agreement, spots) =
+            (confirmed as f64 / predictions.len() as f64, count_spots(view, &inliers));
+        let is_level = gravity.tilt(&camera_from_keyframe).norm() < tilt_rad(view).1;
         log::debug!(
-            "keyframe {}: {} of {} points, agreement {agreement:.2}, ± {sigma_m:.3} m, level: {is_level}",
+            "keyframe {}: {spots} spots for {} points, agreement {agreement:.2}, ± {sigma_m:.3} m, level: {is_level}",
             keyframe.id,
-            inliers.len(),
-            projected.len()
+            predictions.len()
         );
-        (inliers.len() >= MIN_INLIERS && agreement >= MIN_AGREEMENT && is_level).then(|| {
-            let sought = projected.iter().map(|one| one.id).collect();
-            let map_from_window = offset(view, keyframe, &camera_from_keyframe);
-            Self {
-                keyframe,
-                camera_from_keyframe,
-                map_from_window,
-                sigma_m,
-                inliers,
-                sought,
-                agreement,
-            }
+        (spots >= MIN_INLIERS && agreement >= MIN_AGREEMENT && is_level).then(|| Self {
+            keyframe,
+            camera_from_keyframe,
+            map_from_window: offset(view, keyframe, &camera_from_keyframe),
+            sigma_m,
+            inliers,
+            sought: predictions.iter().map(|it| it.point.id).collect(),
+            presumed: unsought
+                .iter()
+                .map(|it| it.bearing)
+                .filter(is_confirmed)
+                .chain(outliers)
+                .collect(),
+            agreement,
         })
     }
 }
 
 impl Match<'_> {
-    fn geometry(&self) -> PointMatch {
-        PointMatch { point: self.point.position.cast(), bearing: self.bearing }
+    /// The old point, in the axes of `keyframe`, which is in its submap.
+    pub fn position_in(&self, keyframe: &Keyframe) -> Vec3 {
+        if keyframe.id == self.keyframe.id {
+            return self.point.position.cast();
+        }
+        keyframe
+            .world_from_camera
+            .inverse_transform_point(&self.keyframe.locate(self.point).into())
+            .coords
     }
+
+    fn measurement(&self, view: &QueryFrame, keyframe: &Keyframe) -> Bearing {
+        let seen = PointMatch { point: self.position_in(keyframe), bearing: self.bearing };
+        // Another keyframe's point is unsure along another ray, which its own sigma allows for.
+        let (sigma_rad, depth_error) = match keyframe.id == self.keyframe.id {
+            true => {
+                (matching::alignment_sigma_rad(view, self.point), self.point.depth_error.into())
+            }
+            false => (self.sigma_rad, 0.0),
+        };
+        Bearing { seen, sigma_rad, depth_error }
+    }
+}
+
+/// In how many different spots of the image there are matches.
+fn count_spots(view: &QueryFrame, matches: &[Match]) -> usize {
+    let max_cosine = (SAME_SPOT_PX / view.camera.focal()).cos();
+    let is_first = |(index, one): &(usize, &Match)| {
+        matches[..*index].iter().all(|other| other.bearing.dot(&one.bearing) < max_cosine)
+    };
+    matches.iter().enumerate().filter(is_first).count()
 }
 
 /// The move of the window, about gravity only, that puts `keyframe` where the map has it.
@@ -162,45 +255,7 @@ fn tilt_rad(view: &QueryFrame) -> (f64, f64) {
     if view.is_provisional { PROVISIONAL_TILT_RAD } else { TILT_RAD }
 }
 
-/// How the two keyframes disagree on gravity, in the camera's axes.
-fn tilt(view: &QueryFrame, keyframe: &Keyframe, camera_from_keyframe: &Rigid) -> Vec3 {
-    camera_from_keyframe * up_in(&keyframe.world_from_camera) - up_in(&view.world_from_camera)
-}
-
-fn refine_pose(
-    view: &QueryFrame,
-    keyframe: &Keyframe,
-    start: Rigid,
-    matches: &[Match],
-    scales: &[f64],
-) -> Option<(Rigid, f64)> {
-    let bearings: Vec<_> = matches.iter().map(|one| (one.geometry(), one.sigma_rad)).collect();
-    refine_pose_on_bearings(view, keyframe, start, &bearings, scales)
-}
-
-/// Robust Gauss-Newton on bearings, each with its sigma, and on gravity. Returns the pose and the
-/// standard deviation of the camera's position.
-fn refine_pose_on_bearings(
-    view: &QueryFrame,
-    keyframe: &Keyframe,
-    mut pose: Rigid,
-    bearings: &[(PointMatch, f64)],
-    scales: &[f64],
-) -> Option<(Rigid, f64)> {
-    let mut covariance = Matrix6::zeros();
-    for &scale in scales {
-        let (mut information, mut gradient) = (Matrix6::zeros(), Vector6::zeros());
-        let mut add = |(error, jacobian): (Vec3, Matrix3x6<f64>), sigma: f64| {
-            let weight = robust_weight(error.norm_squared(), scale * sigma) / sigma.powi(2);
-            information += jacobian.tr_mul(&jacobian) * weight;
-            gradient += jacobian.tr_mul(&error) * weight;
-        };
-        bearings.iter().for_each(|(one, sigma_rad)| add(one.linearise(&pose), *sigma_rad));
-        let by_turn: Mat3 = -so3::skew(&up_in(&view.world_from_camera));
-        add((tilt(view, keyframe, &pose), by_turn.fixed_resize(0.0)), tilt_rad(view).0);
-        covariance = information.cholesky()?.inverse();
-        let step = -covariance * gradient;
-        pose = rigid(so3::exp(&step.xyz()), step.fixed_rows::<3>(3).into()) * pose;
-    }
-    Some((pose, covariance.fixed_view::<3, 3>(3, 3).trace().sqrt()))
+fn gravity(view: &QueryFrame, keyframe: &Keyframe) -> Gravity {
+    let [old_up, up] = [&keyframe.world_from_camera, &view.world_from_camera].map(up_in);
+    Gravity { old_up, up, sigma_rad: tilt_rad(view).0 }
 }

@@ -25,6 +25,8 @@ pub struct MapPoint {
     /// The standard deviation of its distance, as a share of it. About 1 if it is only a guess.
     pub depth_error: f32,
     pub descriptor: Descriptor,
+    /// The pattern is `2^octave` times the size of a track's.
+    pub octave: u8,
     pub word: Word,
     /// The visits in a row that should have seen it, and did not.
     pub misses: u8,
@@ -226,6 +228,7 @@ impl Map {
                     position,
                     depth_error: 0.01,
                     descriptor,
+                    octave: 0,
                     misses: 0,
                     word,
                 }

@@ -1,12 +1,13 @@
 //! The mapper's steps for each keyframe: follow odometry, recognise the place, extend the map,
-//! correct or tie the window, and cull.
+//! correct or tie the window, adjust the keyframes nearby, and cull.
 
 use std::collections::{BTreeMap, VecDeque};
 
+use super::adjustment::Adjustment;
 use super::fix::{self, Fix};
 use super::ids::{KeyframeId, PinId, SubmapId};
 use super::map::{Link, Map, Pin};
-use super::query::QueryFrame;
+use super::query::{Extractor, QueryFrame};
 use super::recognition::{Recognition, Recognizer};
 use super::run::Run;
 use super::search::Search;
@@ -15,7 +16,6 @@ use super::trajectory::Trajectory;
 use super::waypoints::Waypoints;
 use crate::geometry::{Rigid, Vec3};
 use crate::odometry::{Epoch, KeyframeReport, MapUpdate};
-use crate::vision::Describer;
 
 /// A keyframe younger than this still shares tracks, and so errors, with the window.
 const RECENT_NS: i64 = 8_000_000_000;
@@ -28,6 +28,8 @@ const COVERAGE_REACH: f64 = 0.15;
 const FIX_PATH_M: (f64, f64) = (0.3, 100.0);
 /// The same for a start that the map has located.
 const LOCATED_PATH_M: f64 = 3.0;
+/// An adjustment that moves the camera less than this is left to the sightlines.
+const MAX_SILENT_SHIFT_M: f64 = 0.02;
 
 /// What the map has done so far.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -36,12 +38,13 @@ pub struct MapCounters {
     pub loops: u64,
     /// Times that two submaps were joined.
     pub joins: u64,
+    pub adjustments: u64,
 }
 
 pub struct Mapper {
     map: Map,
     budget_bytes: usize,
-    describer: Option<Describer>,
+    extractor: Option<Extractor>,
     run: Option<Run>,
     recognizer: Recognizer,
     /// When each of the recent keyframes was made.
@@ -52,6 +55,8 @@ pub struct Mapper {
     located: Option<(Epoch, KeyframeId)>,
     trajectory: Option<Trajectory>,
     waypoints: Waypoints,
+    /// By pin: the factor that the lengths round it have grown by, until its owner asks.
+    pin_stretches: BTreeMap<PinId, f64>,
     counters: MapCounters,
 }
 
@@ -77,7 +82,7 @@ impl Mapper {
         Self {
             map: Map::default(),
             budget_bytes,
-            describer: None,
+            extractor: None,
             run: None,
             recognizer: Recognizer::default(),
             recent: VecDeque::new(),
@@ -85,6 +90,7 @@ impl Mapper {
             located: None,
             trajectory: keeps_trajectory.then(Trajectory::default),
             waypoints: Waypoints::default(),
+            pin_stretches: BTreeMap::new(),
             counters: MapCounters::default(),
         }
     }
@@ -155,6 +161,11 @@ impl Mapper {
         self.map.pins.remove(&id);
     }
 
+    /// The factors by which adjustments have stretched what was measured from each pin, since the last call.
+    pub fn take_pin_stretches(&mut self) -> BTreeMap<PinId, f64> {
+        std::mem::take(&mut self.pin_stretches)
+    }
+
     /// What takes the pose that was reported at `time_ns` to where the map now puts it.
     pub fn final_from_live(&self, time_ns: i64) -> Option<Rigid> {
         self.trajectory.as_ref()?.final_from_live(&self.map, time_ns)
@@ -168,16 +179,15 @@ impl Mapper {
             self.recognizer = Recognizer::default();
         }
         let Some(image) = report.luma() else { return };
-        let describer =
-            self.describer.get_or_insert_with(|| Describer::new(image.width, image.height));
-        describer.look_at(image);
-        let view = QueryFrame::new(report, Some(describer));
+        Extractor::look_at(&mut self.extractor, image);
+        let view = QueryFrame::new(report, self.extractor.as_ref());
         let search = Search {
             map: &self.map,
             view: &view,
             submap: self.map.next_keyframe,
             paths_m: BTreeMap::new(),
             first_recent: 0,
+            first_own: self.map.next_keyframe,
         };
         if let Some(fix) = self.recognizer.recognize(&search).confirmed {
             hand_over(&view, &fix, report.stamp_ns, update);
@@ -195,18 +205,16 @@ impl Mapper {
             // It was sent before our last correction arrived.
             return;
         }
-        let mut describer = self.describer.take();
+        let mut extractor = self.extractor.take();
         if let Some(image) = report.luma().filter(|_| report.may_recognize) {
-            describer
-                .get_or_insert_with(|| Describer::new(image.width, image.height))
-                .look_at(image);
+            Extractor::look_at(&mut extractor, image);
         }
-        let view = QueryFrame::new(report, describer.as_ref());
+        let view = QueryFrame::new(report, extractor.as_ref());
         let starts_run = expected != Some(report.epoch);
         let mut run = self.follow(report, &view, starts_run);
 
         let found = self.search(&mut run, &view, report.time_ns, update);
-        run.upkeep.apply(&mut self.map);
+        run.fading.apply(&mut self.map);
         self.extend_map(&mut run, report, &view, &found, starts_run);
         if let Some(trajectory) = &mut self.trajectory {
             trajectory.extend(&self.map, report, run.reference_keyframe, starts_run);
@@ -214,10 +222,12 @@ impl Mapper {
         self.waypoints.note(&self.map, run.epoch, report.time_ns, run.reference_keyframe);
         if found.must_move {
             update.correction = self.correct(&mut run, &view, &found.constraints[0]);
-            self.waypoints.note(&self.map, run.epoch, report.time_ns, run.reference_keyframe);
+        } else {
+            self.adjust(&mut run, report, update);
         }
+        self.waypoints.note(&self.map, run.epoch, report.time_ns, run.reference_keyframe);
         self.keep_to_budget(&run);
-        (self.run, self.describer) = (Some(run), describer);
+        (self.run, self.extractor) = (Some(run), extractor);
     }
 
     fn follow(&mut self, report: &KeyframeReport, view: &QueryFrame, starts_run: bool) -> Run {
@@ -236,7 +246,7 @@ impl Mapper {
                 self.recent = VecDeque::from([(report.time_ns, self.map.next_keyframe)]);
                 let located = self.located.take().filter(|(epoch, _)| *epoch == report.epoch);
                 // The map holds a located view already, and would grow by one with each visit.
-                let blank = QueryFrame { corners: Vec::new(), ..*view };
+                let blank = QueryFrame::blank(report);
                 let mut run = Run::start(
                     &mut self.map,
                     report,
@@ -266,8 +276,15 @@ impl Mapper {
         let first_recent = self.recent.front().map_or(KeyframeId::MAX, |(_, id)| *id);
         let mut paths_m = self.map.path_lengths(run.reference_keyframe);
         paths_m.values_mut().for_each(|path_m| *path_m += run.path_m);
-        let search = Search { map: &self.map, view, submap: run.submap, paths_m, first_recent };
-        let Recognition { agreeing, confirmed } = match view.describer {
+        let search = Search {
+            map: &self.map,
+            view,
+            submap: run.submap,
+            paths_m,
+            first_recent,
+            first_own: run.first_keyframe,
+        };
+        let Recognition { agreeing, superseded, confirmed } = match view.extractor {
             Some(_) => self.recognizer.recognize(&search),
             None => Recognition::default(),
         };
@@ -277,11 +294,12 @@ impl Mapper {
         let old = fixes.iter().filter(|fix| search.is_old(fix.keyframe));
         if !must_move {
             old.clone().for_each(|fix| tie(run, view, fix, update));
+            run.adjuster.note(view, fixes.iter().chain(&superseded));
         }
         fixes
             .iter()
             .filter(|fix| fix.keyframe.id < run.first_keyframe)
-            .for_each(|fix| run.upkeep.note(fix));
+            .for_each(|fix| run.fading.note(fix));
         let constraint = |fix: &Fix| Constraint {
             keyframe: fix.keyframe.id,
             camera_from_keyframe: fix.camera_from_keyframe,
@@ -309,7 +327,7 @@ impl Mapper {
             return;
         }
         if !is_kept {
-            self.recent.push_back((report.time_ns, run.keep(&mut self.map, report, view)));
+            self.recent.push_back((report.time_ns, run.keep(&mut self.map, view)));
         }
         for constraint in &found.constraints {
             let Constraint {
@@ -367,6 +385,36 @@ impl Mapper {
         Some(new_from_old)
     }
 
+    /// Adjusts the keyframes nearby, if that is due. The window follows if it must.
+    fn adjust(&mut self, run: &mut Run, report: &KeyframeReport, update: &mut MapUpdate) {
+        let adjustment =
+            run.adjuster.adjust(&mut self.map, report, run.reference_keyframe, run.path_m);
+        let Some(Adjustment { new_from_old, stretches }) = adjustment else { return };
+        self.counters.adjustments += 1;
+        for (&id, pin) in &mut self.map.pins {
+            // What this run pinned to an earlier one's keyframe, it measured by its own scale.
+            let shares_scale = id < run.first_pin || pin.keyframe >= run.first_keyframe;
+            if let Some((_, stretch)) =
+                stretches.iter().find(|(keyframe, _)| shares_scale && *keyframe == pin.keyframe)
+            {
+                pin.keyframe_from_object.translation.vector *= *stretch;
+                *self.pin_stretches.entry(id).or_insert(1.0) *= stretch;
+            }
+        }
+        let camera = report.newest().world_from_camera;
+        let shift_m =
+            ((new_from_old * camera).translation.vector - camera.translation.vector).norm();
+        log::debug!(
+            "{} keyframes are adjusted, which moves the camera by {shift_m:.3} m",
+            stretches.len()
+        );
+        if shift_m > MAX_SILENT_SHIFT_M {
+            run.note_correction(&new_from_old);
+            update.correction = Some(new_from_old);
+            update.sightlines.clear();
+        }
+    }
+
     fn keep_to_budget(&mut self, run: &Run) {
         while self.map.bytes() > self.budget_bytes {
             if let Some(reparenting) = self.map.cull(|id| !run.uses(id)) {
@@ -384,11 +432,11 @@ impl Mapper {
 
 /// The share of the view's corners that the map already holds as they look from here.
 fn coverage(map: &Map, run: &Run, view: &QueryFrame, fixes: &[Fix]) -> f64 {
-    let found = fixes.iter().flat_map(|fix| &fix.inliers).map(|one| one.bearing);
+    let found = fixes.iter().flat_map(Fix::mapped_bearings);
     let is_mapped = view.near_any(found.collect(), COVERAGE_REACH);
     let covered = view
         .corners
         .iter()
-        .filter(|corner| is_mapped(&corner.bearing) || run.has_stored(map, corner));
+        .filter(|corner| is_mapped(&corner.keypoint.bearing) || run.has_stored(map, corner));
     covered.count() as f64 / view.corners.len().max(1) as f64
 }

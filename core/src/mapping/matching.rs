@@ -1,13 +1,12 @@
-//! The two ways of finding an old keyframe's points: by projection, and by their looks.
+//! The ways of finding an old keyframe's points: by projection, along a line, and by their looks.
 
 use fearless_simd::{Level, dispatch};
 use nalgebra::{Matrix2, Matrix2x3};
 
-use super::ids::PointId;
 use super::map::{Keyframe, MapPoint};
-use super::query::{QueryFrame, level_axes, up_in, upright_axes};
+use super::query::{QueryFrame, cast_onto, level_axes, nearest, pattern_size, up_in, upright_axes};
 use super::vocabulary::Word;
-use crate::geometry::{Camera, PointMatch, Rigid, Vec2, Vec3};
+use crate::geometry::{PointMatch, Rigid, Vec2, Vec3};
 use crate::vision::{Descriptor, Placement};
 
 /// In bits: the most by which two views of a point differ, once aligned and before.
@@ -16,22 +15,26 @@ const NEAR_POINT: u32 = 84;
 /// In bits, for a match by words alone. It must also beat the second best by this ratio.
 const SIMILAR_POINT: u32 = 64;
 const DISTINCT_RATIO: f64 = 0.85;
-/// Beyond the first angle, a point is sought as if it were on a level surface too. Beyond the
-/// second it is sought only so, and beyond the third, or at twice the size, not at all.
+/// A point is sought as if its surface faced the old keyframe. Beyond the first angle it is also
+/// sought as if that were level, and beyond the second as if it faced the new one. Beyond the third,
+/// or at twice the size, it is not sought at all.
 const PARALLAX_RAD: [f64; 3] = [0.25, 0.6, 1.1];
 const MAX_ZOOM: f64 = 2.0;
-/// In pixels. A point whose uncertain depth smears it by more than this tells little.
+
+// These are in pixels of a point's own octave.
+/// A point whose uncertain depth smears it by more than this tells little.
 const MAX_SMEAR_PX: f64 = 3.0;
-/// In pixels. Nearer to the edge, too much of the pattern is outside the image.
-const EDGE_MARGIN_PX: f64 = 10.0;
-/// In pixels: how far from its prediction a point's corner may be, before the pose is fitted.
+/// How far from its prediction a point's corner may be, before the pose is fitted.
 const CORNER_REACH_PX: f64 = 10.0;
-/// In pixels: the error of an aligned descriptor, with that of the old keyframe's.
+/// The error of an aligned descriptor, with that of the old keyframe's.
 const ALIGNMENT_SIGMA_PX: f64 = 0.5;
+/// Along an epipolar line, alignment starts at these places, as far as two sigmas reach.
+const LINE_STARTS_PX: [f64; 5] = [0.0, 4.0, -4.0, 8.0, -8.0];
 
 /// An old point, found in the newest keyframe.
 #[derive(Clone, Copy)]
 pub struct Match<'a> {
+    pub keyframe: &'a Keyframe,
     pub point: &'a MapPoint,
     /// Where it was found, in the new camera's axes.
     pub bearing: Vec3,
@@ -41,147 +44,175 @@ pub struct Match<'a> {
 }
 
 /// Where the search for a point starts.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub enum SearchStart {
     /// At a corner near its prediction, which allows for a rough pose.
     Corner,
     /// At its prediction, which needs no corner there.
     Prediction,
-}
-
-/// An old point that should be recognisable, and the outcome of looking for it.
-pub struct ProjectedPoint<'a> {
-    pub id: PointId,
-    /// Where it should be, in the new camera's axes.
-    pub bearing: Vec3,
-    pub found: Option<Match<'a>>,
+    /// So far from that.
+    Beside(Vec2),
 }
 
 /// How an old point should appear in the newest keyframe.
-struct Prediction {
-    bearing: Vec3,
+pub struct Prediction<'a> {
+    pub keyframe: &'a Keyframe,
+    pub point: &'a MapPoint,
+    pub bearing: Vec3,
     /// With no rolling shutter.
     pixel: Vec2,
-    /// The pattern's axes if the surface faces the camera, and if it is level.
-    axes: [Option<Matrix2<f64>>; 2],
+    /// The pattern's axes on each surface that is worth trying.
+    axes: [Option<Matrix2<f64>>; 3],
     by_bearing: Matrix2x3<f64>,
-    smear_px: f64,
+    /// How far one sigma of its distance moves it, in pixels.
+    smear: Vec2,
 }
 
-/// Looks for each point of `keyframe` that should be recognisable from this pose.
-pub fn by_projection<'a>(
+/// One way that a corner of the newest keyframe may have looked before.
+pub struct Appearance {
+    pub word: Word,
+    pub descriptor: Descriptor,
+    pub bearing: Vec3,
+    /// Appearances of one spot in the image share this.
+    pub spot: usize,
+}
+
+/// The points of `keyframe` that should be recognisable from this pose, and that would tell of it.
+pub fn predict<'a>(
     view: &QueryFrame,
     keyframe: &'a Keyframe,
-    camera_from_keyframe: &Rigid,
-    start: SearchStart,
-) -> Vec<ProjectedPoint<'a>> {
+    camera_from_keyframe: Rigid,
+) -> impl Iterator<Item = Prediction<'a>> {
     let up = up_in(&keyframe.world_from_camera);
-    let seek = |point: &'a MapPoint| {
-        let prediction =
-            Prediction::new(&view.camera, point, keyframe.focal, &up, camera_from_keyframe)?;
-        Some(ProjectedPoint {
-            id: point.id,
-            bearing: prediction.bearing,
-            found: prediction.find(view, point, start),
-        })
-    };
-    keyframe.points.iter().filter_map(seek).collect()
+    let predictions = keyframe.points.iter().filter_map(move |point| {
+        Prediction::new(view, keyframe, point, &up, &camera_from_keyframe)
+    });
+    predictions.filter(|it| it.smear.norm() < MAX_SMEAR_PX * pattern_size(it.point.octave))
 }
 
-impl Prediction {
-    /// `None` if the point is out of view, would look too different, or is too uncertain.
+/// Where a point of unsure distance may be, the likeliest first. `None` if it cannot be in view.
+pub fn along_epipolar_line<'a>(
+    view: &QueryFrame,
+    keyframe: &'a Keyframe,
+    point: &'a MapPoint,
+    camera_from_keyframe: &Rigid,
+) -> Option<impl Iterator<Item = Match<'a>>> {
+    let prediction = Prediction::new(
+        view,
+        keyframe,
+        point,
+        &up_in(&keyframe.world_from_camera),
+        camera_from_keyframe,
+    )?;
+    let (smear, size) = (prediction.smear, pattern_size(point.octave));
+    let along = smear.try_normalize(0.0).unwrap_or_default() * size;
+    let starts =
+        LINE_STARTS_PX.into_iter().filter(move |start| start.abs() * size <= 2.0 * smear.norm());
+    Some(starts.filter_map(move |start| prediction.find(view, SearchStart::Beside(along * start))))
+}
+
+pub fn alignment_sigma_rad(view: &QueryFrame, point: &MapPoint) -> f64 {
+    ALIGNMENT_SIGMA_PX * pattern_size(point.octave) / view.camera.focal()
+}
+
+impl<'a> Prediction<'a> {
+    /// `None` if the point is out of view, or would look too different.
     fn new(
-        camera: &Camera,
-        point: &MapPoint,
-        old_focal: f64,
+        view: &QueryFrame,
+        keyframe: &'a Keyframe,
+        point: &'a MapPoint,
         old_up: &Vec3,
         camera_from_keyframe: &Rigid,
     ) -> Option<Self> {
         let (turn, baseline) =
             (camera_from_keyframe.rotation, camera_from_keyframe.translation.vector);
         let then: Vec3 = turn * point.position.cast();
-        let (old_bearing, bearing) = (then.normalize(), (then + baseline).normalize());
-        let (distance_m, focal) = ((then + baseline).norm(), camera.focal());
-        let unit_rad = then.norm() / distance_m / old_focal;
-        let smear_px =
-            f64::from(point.depth_error) * baseline.cross(&bearing).norm() / distance_m * focal;
-        let is_recognizable =
-            (1.0 / MAX_ZOOM..MAX_ZOOM).contains(&(unit_rad * focal)) && smear_px < MAX_SMEAR_PX;
-        let seen = camera.project_with_jacobians(&bearing)?;
+        let (old_distance_m, distance_m) = (then.norm(), (then + baseline).norm());
+        let (old_bearing, bearing) = (then / old_distance_m, (then + baseline) / distance_m);
+        let (unit_rad, size) =
+            (old_distance_m / distance_m / keyframe.focal, pattern_size(point.octave));
+        let (zoom, seen) =
+            (unit_rad * view.camera.focal(), view.camera.project_with_jacobians(&bearing)?);
+        // A coarse pattern can shrink as far as a fine one.
+        if !((1.0 / MAX_ZOOM..MAX_ZOOM * size).contains(&(zoom * size))
+            && view.shows_pattern(&seen.pixel, size * zoom.min(1.0)))
+        {
+            return None;
+        }
         let (up, parallax_rad) = (turn * old_up, (old_bearing - bearing).norm());
-        let facing = (parallax_rad < PARALLAX_RAD[1]).then(|| upright_axes(&old_bearing, &up));
-        let level = level_axes(&old_bearing, &up)
-            .filter(|_| (PARALLAX_RAD[0]..PARALLAX_RAD[2]).contains(&parallax_rad));
-        let axes = [facing, level].map(|axes| Some(seen.by_ray * axes? * unit_rad));
-        (is_recognizable
-            && facing.or(level).is_some()
-            && camera.contains(&seen.pixel, EDGE_MARGIN_PX))
-        .then_some(Self { bearing, pixel: seen.pixel, axes, by_bearing: seen.by_ray, smear_px })
+        let (old_axes, [slight, wide, widest]) = (upright_axes(&old_bearing, &up), PARALLAX_RAD);
+        if parallax_rad > widest {
+            return None;
+        }
+        let level = level_axes(&old_bearing, &up).filter(|_| parallax_rad > slight);
+        let facing_now =
+            (parallax_rad > wide).then(|| cast_onto(&old_axes, &old_bearing, &bearing));
+        Some(Self {
+            keyframe,
+            point,
+            bearing,
+            pixel: seen.pixel,
+            axes: [Some(old_axes), level, facing_now]
+                .map(|axes| Some(seen.by_ray * axes? * (unit_rad * size))),
+            by_bearing: seen.by_ray,
+            smear: seen.by_ray * baseline * (f64::from(point.depth_error) / distance_m),
+        })
     }
 
-    fn find<'a>(
-        &self,
-        view: &QueryFrame,
-        point: &'a MapPoint,
-        start: SearchStart,
-    ) -> Option<Match<'a>> {
+    pub fn find(&self, view: &QueryFrame, start: SearchStart) -> Option<Match<'a>> {
         // Going by the nearest corner's pixel puts the rolling shutter's skew back.
         let corner = view.nearest_corner(&self.bearing)?;
-        let offset = self.pixel - view.camera.project(&view.corners[corner].bearing)?;
-        let predicted = view.corners[corner].pixel + offset;
+        let beside = &view.corners[corner].keypoint;
+        let predicted = self.pixel + beside.pixel - view.camera.project(&beside.bearing)?;
+        let size = pattern_size(self.point.octave);
         let pixel = match start {
             SearchStart::Prediction => predicted,
-            SearchStart::Corner if offset.norm() < CORNER_REACH_PX => view.corners[corner].pixel,
-            SearchStart::Corner => return None,
+            SearchStart::Beside(offset) => predicted + offset,
+            SearchStart::Corner => {
+                let others =
+                    view.known_keypoints().iter().filter(|other| other.octave == self.point.octave);
+                let mut all = others.chain([beside]);
+                let pixel = all.nth(nearest(all.clone(), &self.bearing)?)?.pixel;
+                Some(pixel).filter(|pixel| (pixel - predicted).norm() < CORNER_REACH_PX * size)?
+            }
         };
-        let (describer, placements) = (
-            view.describer?,
-            self.axes.into_iter().flatten().map(|axes| Placement { pixel, axes }),
-        );
-        let mut aligned =
-            placements.map(|placement| describer.align(&point.descriptor, &placement, NEAR_POINT));
+        let describer = &view.extractor?.describer;
+        let placements = self.axes.into_iter().flatten().map(|axes| Placement { pixel, axes });
+        let mut aligned = placements
+            .map(|placement| describer.align(&self.point.descriptor, &placement, NEAR_POINT));
         let (found, _) = aligned.find(|(_, distance)| *distance <= SAME_POINT)?;
         let by_pixel =
             self.by_bearing.tr_mul(&(self.by_bearing * self.by_bearing.transpose()).try_inverse()?);
         let bearing = (self.bearing + by_pixel * (found - predicted)).normalize();
-        let sigma_rad = ALIGNMENT_SIGMA_PX.hypot(self.smear_px) / view.camera.focal();
-        Some(Match { point, bearing, sigma_rad, corner })
+        let sigma_px = ((ALIGNMENT_SIGMA_PX * size).powi(2) + self.smear.norm_squared()).sqrt();
+        let Self { keyframe, point, .. } = *self;
+        Some(Match { keyframe, point, bearing, sigma_rad: sigma_px / view.camera.focal(), corner })
     }
 }
 
-/// Pairs the points of `keyframe`, in its own axes, with the corners that look like them.
-/// `descriptions` holds each corner's index with a word and a descriptor. All are compared: under
-/// another light, half of the right pairs fall into different branches of the vocabulary.
-pub fn by_appearance(
-    view: &QueryFrame,
-    descriptions: &[(Word, Descriptor, usize)],
-    keyframe: &Keyframe,
-) -> Vec<PointMatch> {
-    let pair = |point: &MapPoint| {
-        let (mut best, mut rival) = ((u32::MAX, usize::MAX), u32::MAX);
-        for (_, seen, corner) in descriptions {
+/// Pairs the points of `keyframe`, in its own axes, with the corners that look like them. All are
+/// compared: under another light, half of the right pairs fall into different branches of the vocabulary.
+pub fn by_appearance(appearances: &[Appearance], keyframe: &Keyframe) -> Vec<PointMatch> {
+    let descriptors: Vec<_> = appearances.iter().map(|it| it.descriptor).collect();
+    let mut matches = Vec::new();
+    dispatch!(Level::new(), _ => for point in &keyframe.points {
+        // The best's distance and index, and the distance of the best in another spot.
+        let (mut best, mut rival) = ((u32::MAX, 0), (f64::from(SIMILAR_POINT) / DISTINCT_RATIO) as u32 + 1);
+        for (index, seen) in descriptors.iter().enumerate() {
             let distance = seen.distance(&point.descriptor);
             if distance < rival {
-                let displaced = if distance < best.0 {
-                    std::mem::replace(&mut best, (distance, *corner))
-                } else {
-                    (distance, *corner)
-                };
-                rival = if displaced.1 == best.1 { rival } else { displaced.0 };
+                let mut displaced = (distance, index);
+                if distance < best.0 {
+                    std::mem::swap(&mut best, &mut displaced);
+                }
+                if appearances[displaced.1].spot != appearances[best.1].spot {
+                    rival = rival.min(displaced.0);
+                }
             }
         }
-        let is_distinct =
-            best.0 <= SIMILAR_POINT && f64::from(best.0) <= DISTINCT_RATIO * f64::from(rival);
-        is_distinct.then(|| PointMatch {
-            point: point.position.cast(),
-            bearing: view.corners[best.1].bearing,
-        })
-    };
-    dispatch!(Level::new(), _ => {
-        let mut matches = Vec::new();
-        for point in &keyframe.points {
-            matches.extend(pair(point));
+        if best.0 <= SIMILAR_POINT && f64::from(best.0) <= DISTINCT_RATIO * f64::from(rival) {
+            matches.push(PointMatch { point: point.position.cast(), bearing: appearances[best.1].bearing });
         }
-        matches
-    })
+    });
+    matches
 }

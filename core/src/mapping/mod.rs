@@ -8,21 +8,28 @@
 //! | run | An unbroken stretch of odometry, from a start to a loss. |
 //! | submap | Keyframes that share a world frame. Each run begins one, and recognition merges them. |
 //! | link | An edge of the pose graph. |
+//! | keypoint | A corner that only the map uses, at one of three octaves. The tracker does not follow it. |
 //! | fix | The newest keyframe's pose, measured against one old keyframe. |
 //! | reference keyframe | The one that the camera's pose is best known against. |
 //! | pin | A pose stored relative to a keyframe, so that it follows every correction. |
 
+mod adjustment;
+mod bundle;
 mod culling;
 mod database;
+mod depth_filter;
+mod fading;
 mod file;
 mod fix;
 mod ids;
+mod local_map;
 mod map;
 mod mapper;
 mod matching;
 mod pose_graph;
 mod query;
 mod recognition;
+mod resection;
 mod run;
 mod search;
 mod sparse;
@@ -32,7 +39,6 @@ mod ties;
 mod training;
 mod trajectory;
 mod two_point;
-mod upkeep;
 mod vocabulary;
 mod waypoints;
 

@@ -21,8 +21,8 @@ use super::sparse::BlockSystem;
 use crate::geometry::{Rigid, Vec3, robust_weight, so3};
 
 /// How odometry wanders, per √m travelled: in metres, and in radians of heading.
-const POSITION_DRIFT: f64 = 0.01;
-const HEADING_DRIFT: f64 = 0.001;
+pub const POSITION_DRIFT: f64 = 0.01;
+pub const HEADING_DRIFT: f64 = 0.001;
 /// A link that is still this many sigmas off once the error is spread has half its weight.
 const ROBUST_SIGMAS: f64 = 5.0;
 const MAX_ITERATIONS: usize = 8;
@@ -50,7 +50,7 @@ impl Map {
         }
     }
 
-    fn linearize(&self, free: &[KeyframeId], is_robust: bool) -> BlockSystem {
+    fn linearize(&self, free: &[KeyframeId], is_robust: bool) -> BlockSystem<4> {
         let mut system = BlockSystem::new(free.len());
         for variable in 0..free.len() {
             system.add(&Vector4::zeros(), &[(variable, Matrix4::identity() / DAMPING_SIGMA)]);

@@ -17,8 +17,10 @@ const SMOOTH_RAD: f64 = 0.02;
 const SMOOTH_LOOP_M: f64 = 0.015;
 /// How many sigmas of a fix's error are allowed for.
 const SIGMAS: f64 = 3.0;
-/// A fix that is less sure than this cannot move the window.
-const MAX_SIGMA_M: f64 = 0.025;
+/// A fix that is less sure than this cannot overrule odometry. It can still find another submap,
+/// which odometry knows nothing of.
+const MAX_SIGMA_M: f64 = 0.015;
+const MAX_LOST_SIGMA_M: f64 = 0.05;
 /// The keyframes that must agree on a move, and how many in a row may fail to.
 const CONFIRMATIONS: u32 = 2;
 const MAX_MISSES: u32 = 3;
@@ -53,17 +55,23 @@ pub struct Recognizer {
 pub struct Recognition<'a> {
     /// Fixes that agree with the window, the one to trust most first.
     pub agreeing: Vec<Fix<'a>>,
+    /// Fixes that say more of their keyframes than of the window.
+    pub superseded: Vec<Fix<'a>>,
     /// A fix that the window must move to.
     pub confirmed: Option<Fix<'a>>,
 }
 
 impl Recognizer {
     pub fn recognize<'a>(&mut self, search: &Search<'a>) -> Recognition<'a> {
-        let mut fixes = search.by_projection(search.submap, &Rigid::identity(), |_| true);
-        let is_old = |keyframe: &Keyframe| search.is_old(keyframe);
+        let here = Rigid::identity();
+        let mut fixes = search.by_projection(search.submap, &here, |it| !search.supersedes(it));
+        let superseded = search.by_projection(search.submap, &here, |it| {
+            it.id < search.first_own && search.supersedes(it)
+        });
+        let is_old = |keyframe: &Keyframe| search.is_old(keyframe) && !search.supersedes(keyframe);
         let is_known = fixes.iter().any(|fix| is_old(fix.keyframe));
         let wanted =
-            |keyframe: &Keyframe| search.is_remote(keyframe) || (!is_known && is_old(keyframe));
+            |keyframe: &Keyframe| is_old(keyframe) && (search.is_remote(keyframe) || !is_known);
         let has_candidate =
             |fixes: &[Fix]| fixes.iter().any(|fix| is_old(fix.keyframe) && !agrees(search, fix));
         if let Some(hypothesis) = self.hypothesis.as_ref().filter(|_| !has_candidate(&fixes)) {
@@ -83,17 +91,19 @@ impl Recognizer {
             fixes.into_iter().partition(|fix| agrees(search, fix));
         // Where the map disagrees with itself, the window stays with the older part.
         let oldest_agreeing = agreeing.iter().map(|fix| fix.keyframe.id).min();
+        let max_sigma_m =
+            |it: &Keyframe| if it.submap == search.submap { MAX_SIGMA_M } else { MAX_LOST_SIGMA_M };
         let may_move = |fix: &Fix| {
             let outranks = search.is_remote(fix.keyframe)
                 || oldest_agreeing.is_none_or(|id| fix.keyframe.id < id);
             is_old(fix.keyframe)
                 && outranks
-                && fix.sigma_m < MAX_SIGMA_M
+                && fix.sigma_m < max_sigma_m(fix.keyframe)
                 && search.is_plausible(fix)
         };
         let candidate =
             candidates.into_iter().filter(may_move).min_by(|a, b| a.sigma_m.total_cmp(&b.sigma_m));
-        Recognition { agreeing, confirmed: self.confirm(search, candidate) }
+        Recognition { agreeing, superseded, confirmed: self.confirm(search, candidate) }
     }
 
     /// Returns `candidate` if it completes the case for a move.
@@ -120,7 +130,7 @@ impl Recognizer {
         let sure = candidate.inliers.iter().filter(|one| one.point.depth_error < MAX_DEPTH_ERROR);
         sure.for_each(|one| {
             moments.add(
-                candidate.keyframe.locate(one.point),
+                one.keyframe.locate(one.point),
                 f64::from(one.point.depth_error * one.point.position.norm()),
             )
         });

@@ -5,14 +5,16 @@
 
 use std::collections::BTreeMap;
 
-use super::ids::{KeyframeId, PointId, SubmapId};
+use super::adjustment::Adjuster;
+use super::depth_filter::{DepthFilter, SHARED_POSE_MARGIN, first_guess};
+use super::fading::Fading;
+use super::ids::{KeyframeId, PinId, PointId, SubmapId};
 use super::map::{Map, MapPoint};
-use super::query::{Corner, QueryFrame};
-use super::upkeep::Upkeep;
-use crate::geometry::{Rigid, Vec3};
+use super::query::{Corner, Keypoint, QueryFrame};
+use crate::geometry::{Rigid, Vec3, median};
 use crate::inertial::seconds;
 use crate::odometry::{Epoch, KeyframeReport};
-use crate::vision::FeatureId;
+use crate::vision::{FeatureId, OCTAVES};
 
 /// With no way travelled, odometry still drifts as if it moved this fast.
 const IDLE_SPEED_M_S: f64 = 0.02;
@@ -28,12 +30,15 @@ const GOOD_DEPTH_ERROR: f64 = 0.02;
 /// A later estimate of a point replaces an earlier one unless it is less sure by this factor.
 const KEPT_ERROR_RATIO: f64 = 1.2;
 
+/// A keyframe keeps the best of its keypoints: so many in each octave. A later view has more, so
+/// that it finds these among them.
+const KEPT_KEYPOINTS: [usize; OCTAVES] = [20, 40, 16];
+
 /// What the map knows of a live track.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct TrackAssociation {
-    pub point: PointId,
-    /// The last keyframe that stored it.
-    pub stored_in: Option<KeyframeId>,
+    /// The last keyframe that stored it, and as which point.
+    pub stored: Option<(KeyframeId, PointId)>,
     /// It has been given sightlines. A second set would count the same measurement twice.
     pub is_tied: bool,
 }
@@ -42,8 +47,10 @@ pub struct TrackAssociation {
 struct ActiveKeyframe {
     id: KeyframeId,
     time_ns: i64,
-    /// The track of each of its points, and whether a second keyframe has seen it.
+    /// The track of each of its first points, and whether a second keyframe has seen it.
     tracks: Vec<(FeatureId, bool)>,
+    /// For each of the points after those.
+    keypoints: Vec<DepthFilter>,
     /// The keyframe that odometry links it to.
     previous: Option<KeyframeId>,
 }
@@ -56,7 +63,10 @@ pub struct Run {
     pub reference_keyframe: KeyframeId,
     pub path_m: f64,
     pub tracks: BTreeMap<FeatureId, TrackAssociation>,
-    pub upkeep: Upkeep,
+    /// The first pin that was made in it.
+    pub first_pin: PinId,
+    pub fading: Fading,
+    pub adjuster: Adjuster,
     active: Vec<ActiveKeyframe>,
     position: Vec3,
     time_ns: i64,
@@ -76,14 +86,16 @@ impl Run {
             reference_keyframe: map.next_keyframe,
             path_m: 0.0,
             tracks: BTreeMap::new(),
-            upkeep: Upkeep::default(),
+            first_pin: map.next_pin,
+            fading: Fading::default(),
+            adjuster: Adjuster::new(map.next_keyframe),
             active: Vec::new(),
             position,
             time_ns,
             sighted_ns: time_ns,
             newest_track: FeatureId::MAX,
         };
-        run.keep(map, report, view);
+        run.keep(map, view);
         run
     }
 
@@ -98,7 +110,10 @@ impl Run {
         let has_left = |keyframe: &mut ActiveKeyframe| !keyframe.refresh(map, report);
         let left: Vec<_> = self.active.extract_if(.., has_left).collect();
         left.into_iter().for_each(|keyframe| keyframe.settle(map));
-        self.active.iter().for_each(|keyframe| keyframe.refresh_link(map));
+        for keyframe in &mut self.active {
+            keyframe.refresh_link(map);
+            keyframe.measure_keypoints(map, view);
+        }
     }
 
     fn travel(&mut self, report: &KeyframeReport, view: &QueryFrame) {
@@ -126,8 +141,9 @@ impl Run {
     /// Whether a keyframe holds this track as it looks from here, and about as well as it is known.
     pub fn has_stored(&self, map: &Map, corner: &Corner) -> bool {
         let stored = self.tracks.get(&corner.track).and_then(|track| {
-            let keyframe = map.keyframes.get(&track.stored_in?)?;
-            Some((keyframe, keyframe.points.iter().find(|point| point.id == track.point)?))
+            let (keyframe, id) = track.stored?;
+            let keyframe = map.keyframes.get(&keyframe)?;
+            Some((keyframe, keyframe.points.iter().find(|point| point.id == id)?))
         });
         stored.is_some_and(|(keyframe, point)| {
             (keyframe.position() - self.position).norm() < FRESH_BASELINE_SHARE * corner.distance_m
@@ -142,35 +158,39 @@ impl Run {
     }
 
     /// Adds the view to the map as a keyframe, which becomes the reference.
-    pub fn keep(
-        &mut self,
-        map: &mut Map,
-        report: &KeyframeReport,
-        view: &QueryFrame,
-    ) -> KeyframeId {
-        let point = |corner: &Corner| {
-            let stranger =
-                || TrackAssociation { point: map.new_point_id(), stored_in: None, is_tied: false };
-            let track = self.tracks.entry(corner.track).or_insert_with(stranger);
-            track.stored_in = Some(map.next_keyframe);
-            let (position, depth_error) =
-                ((corner.bearing * corner.distance_m).cast(), corner.depth_error as f32);
+    pub fn keep(&mut self, map: &mut Map, view: &QueryFrame) -> KeyframeId {
+        let point = |id, keypoint: &Keypoint, position: Vec3, depth_error| {
+            let ((word, descriptor), octave) = (view.describe(keypoint, [1.0; 2]), keypoint.octave);
             MapPoint {
-                id: track.point,
-                position,
+                id,
+                position: position.cast(),
                 depth_error,
-                descriptor: corner.descriptor,
-                word: corner.word,
+                descriptor,
+                octave,
+                word,
                 misses: 0,
             }
         };
-        let points = view.corners.iter().map(point).collect();
+        let mut points = Vec::new();
+        for Corner { track, keypoint, distance_m, depth_error } in &view.corners {
+            let stored = &mut self.tracks.entry(*track).or_default().stored;
+            let id = stored.map_or_else(|| map.new_point_id(), |(_, id)| id);
+            *stored = Some((map.next_keyframe, id));
+            points.push(point(id, keypoint, keypoint.bearing * *distance_m, *depth_error as f32));
+        }
+        for octave in view.keypoints().chunk_by(|a, b| a.octave == b.octave) {
+            for keypoint in octave.iter().take(KEPT_KEYPOINTS[usize::from(octave[0].octave)]) {
+                let Some((position, depth_error)) = first_guess(view, keypoint) else { break };
+                points.push(point(map.new_point_id(), keypoint, position, depth_error));
+            }
+        }
+        let keypoints = vec![DepthFilter::default(); points.len() - view.corners.len()];
         let id = map.add_keyframe(self.submap, view.world_from_camera, view.camera.focal(), points);
         map.keyframe_mut(id).scale_sigma = view.scale_sigma;
         let previous = (id != self.reference_keyframe).then_some(self.reference_keyframe);
         previous.inspect(|&previous| map.link_as_placed(id, previous, self.path_m));
         let tracks = view.corners.iter().map(|corner| (corner.track, false)).collect();
-        self.active.push(ActiveKeyframe { id, time_ns: report.newest().time_ns, tracks, previous });
+        self.active.push(ActiveKeyframe { id, time_ns: view.time_ns, tracks, keypoints, previous });
         (self.reference_keyframe, self.path_m) = (id, 0.0);
         id
     }
@@ -185,20 +205,32 @@ impl ActiveKeyframe {
         let keyframe = map.keyframe_mut(self.id);
         (keyframe.world_from_camera, keyframe.scale_sigma) =
             (pose.world_from_camera, report.scale_sigma);
-        for (point, (track, is_confirmed)) in keyframe.points.iter_mut().zip(&mut self.tracks) {
+        let (tracked, keypoints) = keyframe.points.split_at_mut(self.tracks.len());
+        let mut stretches = Vec::new();
+        for (point, (track, is_confirmed)) in tracked.iter_mut().zip(&mut self.tracks) {
             let Some(latest) = report.point(*track) else { continue };
             *is_confirmed |= latest.is_confirmed;
             // A track that the window has cut goes on with fewer observations.
             if latest.depth_error < KEPT_ERROR_RATIO * f64::from(point.depth_error) {
-                point.position = pose
-                    .world_from_camera
-                    .inverse_transform_point(&latest.position.into())
-                    .coords
-                    .cast();
-                point.depth_error = latest.depth_error as f32;
+                let position =
+                    pose.world_from_camera.inverse_transform_point(&latest.position.into()).coords;
+                stretches.push(position.norm() / f64::from(point.position.norm()));
+                (point.position, point.depth_error) = (position.cast(), latest.depth_error as f32);
             }
         }
+        // The window's scale may have changed, and it knows nothing of the keypoints.
+        let stretch = median(&mut stretches).unwrap_or(1.0) as f32;
+        keypoints.iter_mut().for_each(|point| point.position *= stretch);
         true
+    }
+
+    fn measure_keypoints(&mut self, map: &mut Map, view: &QueryFrame) {
+        let keyframe = map.keyframe_mut(self.id);
+        for (index, filter) in (self.tracks.len()..).zip(&mut self.keypoints) {
+            if let Some(point) = filter.update(&keyframe.points[index], keyframe, view) {
+                keyframe.points[index] = point;
+            }
+        }
     }
 
     fn refresh_link(&self, map: &mut Map) {
@@ -209,7 +241,12 @@ impl ActiveKeyframe {
     }
 
     fn settle(self, map: &mut Map) {
-        let mut confirmations = self.tracks.iter().map(|(_, is_confirmed)| *is_confirmed);
+        map.keyframe_mut(self.id).points[self.tracks.len()..]
+            .iter_mut()
+            .for_each(|point| point.depth_error *= SHARED_POSE_MARGIN);
+        let tracks = self.tracks.iter().map(|(_, is_confirmed)| *is_confirmed);
+        let mut confirmations =
+            tracks.chain(self.keypoints.iter().map(|filter| filter.is_confirmed()));
         map.keyframe_mut(self.id).points.retain(|_| confirmations.next().unwrap_or_default());
         map.settle(self.id);
     }

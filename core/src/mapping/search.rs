@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::fix::Fix;
 use super::ids::{KeyframeId, SubmapId};
 use super::map::{Keyframe, Map};
-use super::matching;
-use super::query::QueryFrame;
+use super::matching::{self, Appearance};
+use super::query::{QueryFrame, pattern_size};
 use crate::geometry::{Rigid, Vec3};
 
 /// Beyond this path through the map, drift may hide a keyframe from projection, and to find it
@@ -22,15 +22,20 @@ const MAX_VIEW_DISTANCE: f64 = 1.3;
 const GOOD_VIEW_DISTANCE: f64 = 0.9;
 /// The same for a search by words, after allowing for drift.
 const MAX_WORD_VIEW_DISTANCE: f64 = 1.5;
-/// A keyframe whose scale is worse than this, and this many times the window's, would drag the
-/// window back to it. It is passed over, and so the place is mapped afresh.
+/// A keyframe is superseded if its scale is worse than this, and this many times the window's.
 const SUPERSEDED_SCALE: (f64, f64) = (0.03, 3.0);
 /// The pattern's sizes that a search by words tries, for a place seen from nearer or farther.
-const OTHER_ZOOMS: [f64; 2] = [0.72, 1.4];
-/// And the directions, for one that is seen from another side.
+const ZOOMS: [f64; 3] = [1.0, 0.72, 1.4];
+/// For one that is seen from another side: the directions round a level surface, and the widths that
+/// an upright one then has.
 const OTHER_SIDES_RAD: [f64; 4] = [-0.95, -0.5, 0.5, 0.95];
+const OTHER_WIDTHS: [f64; 2] = [0.6, 1.65];
+/// In pixels of their octave. Corners this close are one, found at two scales.
+const SAME_SPOT_PX: f64 = 4.0;
 /// How many of the keyframes that look most alike are verified.
 const CANDIDATES: usize = 6;
+/// A weak fix is strengthened with the points of so many other keyframes.
+const COVISIBLE: usize = 2;
 /// A candidate must score at least this share of the best.
 const CANDIDATE_SCORE_SHARE: f32 = 0.6;
 /// Another place with this share of the best one's matches makes both doubtful.
@@ -47,6 +52,8 @@ pub struct Search<'a> {
     pub paths_m: BTreeMap<KeyframeId, f64>,
     /// Keyframes from this id on left the window too lately to correct it.
     pub first_recent: KeyframeId,
+    /// And those from this id on are of the present run.
+    pub first_own: KeyframeId,
 }
 
 impl<'a> Search<'a> {
@@ -95,7 +102,7 @@ impl<'a> Search<'a> {
         near.sort_by(|a, b| a.0.total_cmp(&b.0));
         let tried = oldest.into_iter().chain(near).take(2);
         tried
-            .filter_map(|(_, keyframe)| Fix::from_projection(self.view, keyframe, map_from_window))
+            .filter_map(|(_, keyframe)| Fix::from_projection(self, keyframe, map_from_window))
             .collect()
     }
 
@@ -112,22 +119,8 @@ impl<'a> Search<'a> {
         if !self.map.keyframes.values().any(may_be_here) {
             return None;
         }
-        let own =
-            self.view.corners.iter().map(|corner| (corner.word, corner.descriptor)).enumerate();
-        let zoomed =
-            OTHER_ZOOMS.into_iter().flat_map(|zoom| self.view.descriptions(zoom).enumerate());
-        let mut descriptions: Vec<_> =
-            own.chain(zoomed).map(|(corner, (word, seen))| (word, seen, corner)).collect();
-
-        // Only a search for another submap is worth it: a loop has other chances.
-        if self.map.keyframes.values().any(|keyframe| keyframe.submap != self.submap) {
-            descriptions.extend(
-                OTHER_SIDES_RAD
-                    .into_iter()
-                    .flat_map(|turn| self.view.descriptions_from_aside(turn)),
-            );
-        }
-        let mut scores = self.map.database.query(descriptions.iter().map(|(word, ..)| *word));
+        let appearances = self.appearances();
+        let mut scores = self.map.database.query(appearances.iter().map(|it| it.word));
         scores.retain(|(id, _)| may_be_here(&self.map.keyframes[id]));
         scores.sort_by(|a, b| b.1.total_cmp(&a.1));
         let min_score = scores.first()?.1 * CANDIDATE_SCORE_SHARE;
@@ -135,8 +128,8 @@ impl<'a> Search<'a> {
         scores.sort_unstable_by_key(|(id, _)| *id);
         let mut fixes =
             scores.iter().map(|(id, _)| &self.map.keyframes[id]).filter_map(|keyframe| {
-                let matches = matching::by_appearance(self.view, &descriptions, keyframe);
-                Fix::from_words(self.view, keyframe, &matches).filter(|fix| self.is_plausible(fix))
+                let matches = matching::by_appearance(&appearances, keyframe);
+                Fix::from_words(self, keyframe, &matches).filter(|fix| self.is_plausible(fix))
             });
         let first = fixes.next()?;
         // Within a submap, odometry tells the likenesses apart.
@@ -145,6 +138,49 @@ impl<'a> Search<'a> {
         } else {
             self.without_rival(fixes.chain([first]).collect())
         }
+    }
+
+    /// How the view's corners may have looked from nearer, from farther and from aside.
+    fn appearances(&self) -> Vec<Appearance> {
+        let view = self.view;
+        // Only a search for another submap is worth the keypoints and the sides: a loop has other chances.
+        let is_lost = self.map.keyframes.values().any(|keyframe| keyframe.submap != self.submap);
+        let (keypoints, sides, widths) = if is_lost {
+            (view.keypoints(), &OTHER_SIDES_RAD[..], &OTHER_WIDTHS[..])
+        } else {
+            Default::default()
+        };
+        let all: Vec<_> =
+            view.corners.iter().map(|corner| &corner.keypoint).chain(keypoints).collect();
+        let mut appearances = Vec::new();
+        for (index, keypoint) in all.iter().enumerate() {
+            let reach_px = SAME_SPOT_PX * pattern_size(keypoint.octave);
+            let spot = all[..index]
+                .iter()
+                .position(|other| (other.pixel - keypoint.pixel).norm_squared() < reach_px.powi(2));
+            let (spot, bearing) = (spot.unwrap_or(index), keypoint.bearing);
+            let stretches =
+                ZOOMS.iter().map(|&zoom| [zoom; 2]).chain(widths.iter().map(|&width| [width, 1.0]));
+            let upright = stretches.map(|stretch| view.describe(keypoint, stretch));
+            let slanted = sides.iter().filter_map(|&turn| view.describe_from_aside(keypoint, turn));
+            appearances.extend(upright.chain(slanted).map(|(word, descriptor)| Appearance {
+                word,
+                descriptor,
+                bearing,
+                spot,
+            }));
+        }
+        appearances
+    }
+
+    /// The other keyframes round `keyframe` that a camera at this pose in the map shares most with.
+    pub fn covisible(&self, keyframe: &Keyframe, camera: &Rigid) -> Vec<&'a Keyframe> {
+        let others = self.map.keyframes_in(keyframe.submap).filter(|other| other.id != keyframe.id);
+        let mut scored: Vec<_> = others
+            .filter_map(|other| Some((self.view_distance(other, camera, 0.0)?, other)))
+            .collect();
+        scored.sort_by(|a, b| a.0.total_cmp(&b.0));
+        scored.into_iter().take(COVISIBLE).map(|(_, other)| other).collect()
     }
 
     /// The fix with the most matches, unless another place in its submap looks nearly as right.
@@ -160,6 +196,12 @@ impl<'a> Search<'a> {
         (!fixes.iter().any(is_rival)).then_some(best)
     }
 
+    /// Whether the window knows scale so much better that `keyframe` would only drag it back.
+    pub fn supersedes(&self, keyframe: &Keyframe) -> bool {
+        let max_scale_sigma = SUPERSEDED_SCALE.0.max(SUPERSEDED_SCALE.1 * self.view.scale_sigma);
+        keyframe.submap == self.submap && keyframe.scale_sigma > max_scale_sigma
+    }
+
     /// In metres and radians. Another submap may be anywhere.
     fn drift_allowance(&self, keyframe: &Keyframe) -> (f64, f64) {
         let path_m = self.paths_m.get(&keyframe.id).copied().unwrap_or(f64::INFINITY);
@@ -168,10 +210,7 @@ impl<'a> Search<'a> {
 
     /// 0 for the same view, and 1 where about half is shared. `None` if `keyframe` is of no use.
     fn view_distance(&self, keyframe: &Keyframe, camera: &Rigid, slack_m: f64) -> Option<f64> {
-        let max_scale_sigma = SUPERSEDED_SCALE.0.max(SUPERSEDED_SCALE.1 * self.view.scale_sigma);
-        let is_superseded =
-            keyframe.submap == self.submap && keyframe.scale_sigma > max_scale_sigma;
-        if is_superseded || keyframe.points.is_empty() {
+        if keyframe.points.is_empty() {
             return None;
         }
         let baseline_m =

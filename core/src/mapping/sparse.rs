@@ -1,4 +1,4 @@
-//! A sparse symmetric positive definite system of 4 x 4 blocks, solved by block elimination in
+//! A sparse symmetric positive definite system of square blocks, solved by block elimination in
 //! minimum-degree order. Eliminating the variable `k` changes only its neighbours `a` and `b`:
 //!
 //! ```text
@@ -7,27 +7,33 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use nalgebra::{Matrix4, Vector4};
+use nalgebra::{SMatrix, SVector};
 
-#[derive(Clone, Default)]
-struct Row {
-    diagonal: Matrix4<f64>,
+#[derive(Clone)]
+struct Row<const N: usize> {
+    diagonal: SMatrix<f64, N, N>,
     /// By column. Both triangles are kept.
-    others: BTreeMap<usize, Matrix4<f64>>,
-    right_side: Vector4<f64>,
+    others: BTreeMap<usize, SMatrix<f64, N, N>>,
+    right_side: SVector<f64, N>,
 }
 
-pub struct BlockSystem {
-    rows: Vec<Row>,
+impl<const N: usize> Default for Row<N> {
+    fn default() -> Self {
+        Self { diagonal: SMatrix::zeros(), others: BTreeMap::new(), right_side: SVector::zeros() }
+    }
 }
 
-impl BlockSystem {
+pub struct BlockSystem<const N: usize> {
+    rows: Vec<Row<N>>,
+}
+
+impl<const N: usize> BlockSystem<N> {
     pub fn new(size: usize) -> Self {
         Self { rows: vec![Row::default(); size] }
     }
 
     /// Adds the cost `|error + Σ jacobian * step[variable]|²`.
-    pub fn add(&mut self, error: &Vector4<f64>, jacobians: &[(usize, Matrix4<f64>)]) {
+    pub fn add(&mut self, error: &SVector<f64, N>, jacobians: &[(usize, SMatrix<f64, N, N>)]) {
         for (a, by_a) in jacobians {
             self.rows[*a].right_side -= by_a.tr_mul(error);
             for (b, by_b) in jacobians {
@@ -36,9 +42,21 @@ impl BlockSystem {
         }
     }
 
+    pub fn add_gradient(&mut self, variable: usize, gradient: &SVector<f64, N>) {
+        self.rows[variable].right_side -= gradient;
+    }
+
+    /// Adds to a block of the Hessian, and to its mirror image.
+    pub fn add_block(&mut self, a: usize, b: usize, block: &SMatrix<f64, N, N>) {
+        *self.block(a, b) += block;
+        if a != b {
+            *self.block(b, a) += block.transpose();
+        }
+    }
+
     /// The step of least cost. Eliminating the variable with the fewest neighbours first keeps a
     /// chain with loops sparse. `None` if some variable is not held.
-    pub fn solve(mut self) -> Option<Vec<Vector4<f64>>> {
+    pub fn solve(mut self) -> Option<Vec<SVector<f64, N>>> {
         let degrees = self.rows.iter().enumerate().map(|(index, row)| (row.others.len(), index));
         let mut by_degree: BTreeSet<_> = degrees.collect();
         let mut eliminated = Vec::with_capacity(self.rows.len());
@@ -55,22 +73,23 @@ impl BlockSystem {
             }
             eliminated.push((pivot, inverse, row));
         }
-        let mut step = vec![Vector4::zeros(); eliminated.len()];
+        let mut step = vec![SVector::zeros(); eliminated.len()];
         for (pivot, inverse, row) in eliminated.into_iter().rev() {
-            let later: Vector4<f64> = row.others.iter().map(|(&b, to_b)| to_b * step[b]).sum();
+            let later: SVector<f64, N> = row.others.iter().map(|(&b, to_b)| to_b * step[b]).sum();
             step[pivot] = inverse * (row.right_side - later);
         }
         Some(step)
     }
 
-    fn block(&mut self, a: usize, b: usize) -> &mut Matrix4<f64> {
+    fn block(&mut self, a: usize, b: usize) -> &mut SMatrix<f64, N, N> {
         let row = &mut self.rows[a];
-        if a == b { &mut row.diagonal } else { row.others.entry(b).or_default() }
+        if a == b { &mut row.diagonal } else { row.others.entry(b).or_insert_with(SMatrix::zeros) }
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use nalgebra::{Matrix4, Vector4};
     use rand::{Rng, SeedableRng, rngs::SmallRng};
 
     use super::*;
@@ -91,6 +110,6 @@ mod tests {
 
     #[test]
     fn a_variable_that_nothing_holds_is_refused() {
-        assert!(BlockSystem::new(1).solve().is_none());
+        assert!(BlockSystem::<4>::new(1).solve().is_none());
     }
 }

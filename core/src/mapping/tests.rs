@@ -23,6 +23,8 @@ struct Walker {
     /// The error of odometry, which grows by `slip` at each keyframe.
     window_from_truth: Rigid,
     slip: Rigid,
+    /// Odometry takes every length for this many times what it is.
+    scale: f64,
     scale_sigma: f64,
     epoch: Epoch,
     /// How many keyframes late a correction arrives, and the one that is on its way.
@@ -40,6 +42,7 @@ impl Walker {
             tracker: Tracker::new(WIDTH, HEIGHT, FEATURES),
             window_from_truth: Rigid::identity(),
             slip: Rigid::identity(),
+            scale: 1.0,
             scale_sigma: 0.005,
             epoch: Epoch::default(),
             delay: 0,
@@ -104,8 +107,10 @@ impl Walker {
         let truth =
             rigid(Quat::new_normalize(rotation.to_array().into()), translation.to_array().into());
         self.window_from_truth = self.slip * self.window_from_truth;
-        let (time_ns, world_from_camera) =
-            (self.history.len() as i64 * 330_000_000, self.window_from_truth * truth);
+        let (time_ns, world_from_camera) = (
+            self.history.len() as i64 * 330_000_000,
+            self.window_from_truth * rigid(truth.rotation, truth.translation.vector * self.scale),
+        );
         (report.epoch, report.time_ns, report.scale_sigma) =
             (self.epoch, time_ns, self.scale_sigma);
         report.poses.push(WindowPose {
@@ -116,8 +121,10 @@ impl Walker {
         self.history.push((time_ns, truth, world_from_camera));
         for feature in self.tracker.features() {
             let hit = frame.cast(0, [feature.pixel.x, feature.pixel.y].into()).unwrap();
-            let position =
-                self.window_from_truth.transform_point(&hit.point.to_array().into()).coords;
+            let position = self
+                .window_from_truth
+                .transform_point(&(hit.point * self.scale).to_array().into())
+                .coords;
             report.points.push(TrackPoint {
                 id: feature.id,
                 position,
@@ -302,6 +309,61 @@ fn keyframes_of_doubtful_scale_relocalise_but_are_not_tied_to() {
             (1, is_tied)
         );
     }
+}
+
+#[test]
+fn a_second_visit_mends_the_scale_and_the_tilt_of_the_first_and_its_pins_follow() {
+    let sway = |time_s: f64| pass_by(FRAC_PI_2, 2.2)(1.0 + 3.0 * (1.2 * time_s).sin());
+    let mut walker = Walker { scale: 1.08, scale_sigma: 0.05, ..Walker::new(usize::MAX) };
+    walker.window_from_truth = rigid(so3::exp(&Vec3::new(0.012, 0.012, 0.0)), Vec3::zeros());
+    walker.walk(room(3), 4.0, sway);
+    let (_, truth, live) = walker.history[0];
+    let pin = walker.mapper.pin(&(live * Rigid::translation(0.0, 0.0, 2.0))).unwrap();
+    // The first keyframe's tilt, the distance of its points, and how far the pin is from its keyframe.
+    let measure = |walker: &Walker| {
+        let (map, up) = (walker.mapper.map(), query::up_in);
+        let first = &map.keyframes[&0];
+        let mut depths: Vec<_> =
+            first.points.iter().map(|point| f64::from(point.position.z)).collect();
+        let reach_m = map.pins[&pin].keyframe_from_object.translation.vector.norm();
+        (
+            (up(&first.world_from_camera) - up(&truth)).norm(),
+            crate::geometry::median(&mut depths).unwrap(),
+            reach_m,
+        )
+    };
+    let (tilt_rad, depth_m, reach_m) = measure(&walker);
+    assert!(tilt_rad > 0.016 && depth_m > 2.2 * 1.07, "{tilt_rad} {depth_m}");
+
+    walker.restart();
+    (walker.scale, walker.scale_sigma) = (1.0, 0.005);
+    walker.walk(room(3), 7.0, |time_s| sway(time_s + 0.15));
+    let (tilt_rad, depth_m, new_reach_m) = measure(&walker);
+    assert!(tilt_rad < 0.003 && (depth_m / 2.2 - 1.0).abs() < 0.01, "{tilt_rad} {depth_m}");
+    let stretch = walker.mapper.take_pin_stretches()[&pin];
+    assert!(
+        (stretch * 1.08 - 1.0).abs() < 0.015 && (new_reach_m / reach_m - stretch).abs() < 1e-9,
+        "{stretch}"
+    );
+    assert!(walker.mapper.map().keyframes[&0].scale_sigma < 0.01);
+}
+
+#[test]
+fn keypoints_of_every_octave_get_their_distances_from_later_keyframes() {
+    let mut walker = Walker::new(usize::MAX);
+    // Aslant, so that no keypoint is as far as the tracks round it.
+    walker.walk(room(3), 2.0, |time_s| pass_by(FRAC_PI_2 - 0.5, 2.0)(3.0 * time_s));
+    let first = &walker.mapper.map().keyframes[&0];
+    let points = first.points.iter().filter(|point| point.depth_error > 0.006);
+    let on_wall = points.filter(|point| (first.locate(point).y - 2.5).abs() < 0.3);
+    assert!((0..3).all(|octave| on_wall.clone().any(|point| point.octave == octave)));
+    let mut misses_m: Vec<_> =
+        on_wall.clone().map(|point| (first.locate(point).y - 2.5).abs()).collect();
+    assert!(
+        misses_m.len() > 15 && crate::geometry::median(&mut misses_m) < Some(0.02),
+        "{misses_m:?}"
+    );
+    assert!(on_wall.clone().filter(|point| point.depth_error < 0.06).count() > misses_m.len() / 2);
 }
 
 #[test]

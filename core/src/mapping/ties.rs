@@ -13,7 +13,7 @@ use nalgebra::Point3;
 use super::fix::Fix;
 use super::matching::Match;
 use super::query::QueryFrame;
-use super::run::{Run, TrackAssociation};
+use super::run::Run;
 use crate::geometry::{Rigid, Vec3, median, tangent_basis};
 use crate::odometry::{Location, MapUpdate, Sightline};
 
@@ -50,11 +50,10 @@ pub fn tie(run: &mut Run, view: &QueryFrame, fix: &Fix, update: &mut MapUpdate) 
         let depth_error = corner.depth_error.hypot(found.point.depth_error.into());
         let is_on_surface =
             (stretch(found) / scale - 1.0).abs() < MAX_STEP.0 + MAX_STEP.1 * depth_error;
-        let known = run.tracks.get(&corner.track).copied();
+        let known = run.tracks.entry(corner.track).or_default();
         // A track that the old keyframe itself stored is already in the window's prior.
-        if is_on_surface && known.is_none_or(|known| !known.is_tied && known.point != point) {
-            let stored_in = known.and_then(|known| known.stored_in);
-            run.tracks.insert(corner.track, TrackAssociation { point, stored_in, is_tied: true });
+        if is_on_surface && !known.is_tied && known.stored.is_none_or(|(_, own)| own != point) {
+            known.is_tied = true;
             update.sightlines.extend(
                 sightlines(view, fix, &map_from_camera, found).map(|line| (corner.track, line)),
             );
@@ -89,12 +88,12 @@ pub fn hand_over(view: &QueryFrame, fix: &Fix, stamp_ns: i64, update: &mut MapUp
 impl Match<'_> {
     /// The old point, in the new camera's axes.
     fn place(&self, fix: &Fix) -> Point3<f64> {
-        fix.camera_from_keyframe.transform_point(&self.point.position.cast().into())
+        fix.camera_from_keyframe.transform_point(&self.position_in(fix.keyframe).into())
     }
 
     /// From where the old point was found to its nearest corner.
     fn gap(&self, view: &QueryFrame) -> Vec3 {
-        view.corners[self.corner].bearing - self.bearing
+        view.corners[self.corner].keypoint.bearing - self.bearing
     }
 }
 

@@ -69,7 +69,7 @@ pub struct SceneTracker {
     /// Those that cannot be met until their run of odometry is in the map.
     waiting: Vec<Request>,
     generation: u64,
-    /// The time of the last round, and the world and the number of joins that it found.
+    /// The time of the last round, and the world and the number of joins and adjustments that it found.
     round: Option<(i64, (Option<Epoch>, u64))>,
     /// The map's newest keyframe, and when it was kept.
     extended: Option<(KeyframeId, i64)>,
@@ -129,10 +129,11 @@ impl SceneTracker {
         wants_depth: bool,
     ) -> SceneState {
         self.serve(mapper, []);
+        self.stretch(&mapper.take_pin_stretches());
         self.dense.set_wants_depth(wants_depth);
         update.correction.inspect(|new_from_old| self.dense.move_world(new_from_old));
 
-        let world = (mapper.epoch(), mapper.counters().joins);
+        let world = (mapper.epoch(), mapper.counters().joins + mapper.counters().adjustments);
         let is_due = |(time_ns, last)| {
             last != world || !(0..ROUND_INTERVAL_NS).contains(&(report.time_ns - time_ns))
         };
@@ -174,6 +175,19 @@ impl SceneTracker {
                 .map(|floor_m| floor_m as f32),
             depth: DepthField(self.dense.depth_maps().into()),
             mapping: MappingStatus::NotAvailable,
+        }
+    }
+
+    /// The map has found the lengths that were measured from some pins too short, by these factors.
+    fn stretch(&mut self, factors: &BTreeMap<PinId, f64>) {
+        if factors.is_empty() {
+            return;
+        }
+        self.finder
+            .stretch(|pin| Some((self.pins.get(&pin)?.translation.vector, *factors.get(&pin)?)));
+        for (pin, binding) in self.bindings.values_mut() {
+            let factor = *factors.get(pin).unwrap_or(&1.0) as f32;
+            binding.pin_from_anchor.w_axis *= glam::Vec3::splat(factor).extend(1.0);
         }
     }
 

@@ -66,7 +66,7 @@ pub struct Placement {
 
 /// Describes points of one image at a time.
 pub struct Describer {
-    pyramid: Pyramid,
+    pub(super) pyramid: Pyramid,
     /// Each sample's place, by axis.
     places: [[f32; PADDED]; 2],
     /// The radius that decides each sample's level.

@@ -21,6 +21,7 @@ mod gradients;
 mod image;
 #[cfg(feature = "kernel-benchmarks")]
 mod kernels;
+mod keypoints;
 mod klt;
 mod mask;
 mod patch;
@@ -42,6 +43,7 @@ pub use descriptor::{Describer, Descriptor, Placement};
 pub use image::Luma;
 #[cfg(feature = "kernel-benchmarks")]
 pub use kernels::Kernels;
+pub use keypoints::{KeypointDetector, OCTAVES};
 pub use mask::UsableArea;
 pub use refinder::REFINDING_KEYFRAMES;
 pub use repeats::RepeatDetector;

@@ -113,6 +113,18 @@ impl PlaneFinder {
         self.floor_m = classes::classify(&mut self.surfaces);
     }
 
+    /// Moves the points away from their pins. For each that has a factor, `stretch` gives its place
+    /// and that factor.
+    pub fn stretch(&mut self, stretch: impl Fn(PinId) -> Option<(Vec3, f64)>) {
+        for sample in &mut self.cloud.samples {
+            if let Some((centre, factor)) = stretch(sample.pin) {
+                sample.position = centre + (sample.position - centre) * factor;
+                sample.distance_m *= factor;
+                self.stale.extend(sample.plane);
+            }
+        }
+    }
+
     /// One round, with the window's points as seen from `eye`. They will move with `pin`.
     pub fn observe(&mut self, points: &[TrackPoint], eye: &Vec3, pin: PinId) {
         self.cloud.absorb(points, eye, pin);
