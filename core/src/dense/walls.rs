@@ -58,6 +58,8 @@ impl Sample {
 pub struct WallFinder {
     samples: Vec<Sample>,
     members: Vec<Sample>,
+    /// The samples again, by coordinate, so that counting them vectorises.
+    columns: [Vec<f32>; 4],
 }
 
 impl WallFinder {
@@ -93,10 +95,15 @@ impl WallFinder {
                 < 0.7 * stereo.tolerance(sample.inverse_depth)
         };
         for _ in 0..MAX_WALLS {
-            let Some(pair) = self.best_pair(&mut random, MIN_POINTS, |pair| {
+            let tolerance = |sample: &Sample| 0.7 * stereo.tolerance(sample.inverse_depth);
+            let coordinates = |it: &Sample| [it.ray.x, it.ray.y, it.inverse_depth, tolerance(it)];
+            let plane = |pair: [Sample; 2]| {
                 let dual = fit(pair.iter());
-                move |sample| is_on(dual, sample)
-            }) else {
+                move |[x, y, inverse_depth, tolerance]: [f32; 4]| {
+                    (dual.x * x + dual.y * y - inverse_depth).abs() < tolerance
+                }
+            };
+            let Some(pair) = self.best_pair(&mut random, MIN_POINTS, coordinates, plane) else {
                 return;
             };
             let dual = fit(pair.iter());
@@ -133,18 +140,22 @@ impl WallFinder {
         self.find_edges(stereo, guide, rays, floor);
         let min_pixels = (MIN_EDGE_SHARE * rays.width.max(rays.height) as f32) as usize;
         let mut random = SmallRng::seed_from_u64(0);
+        let coordinates = |it: &Sample| [it.pixel.x, it.pixel.y, it.across.x, it.across.y];
         let line = |[a, b]: [Sample; 2]| {
-            let across = (b.pixel - a.pixel).normalize().perp();
-            move |sample: &Sample| {
-                across.dot(sample.pixel - a.pixel).abs() < EDGE_TOLERANCE_PX
-                    && across.dot(sample.across).abs() > 0.9
+            let (from, Vec2 { x: u, y: v }) = (a.pixel, (b.pixel - a.pixel).normalize().perp());
+            move |[x, y, across_x, across_y]: [f32; 4]| {
+                ((u * (x - from.x) + v * (y - from.y)).abs() < EDGE_TOLERANCE_PX)
+                    & ((u * across_x + v * across_y).abs() > 0.9)
             }
         };
         let mut found: arrayvec::ArrayVec<Hypothesis, { 2 * MAX_WALLS }> = Default::default();
         for _ in 0..found.capacity() {
-            let Some(pair) = self.best_pair(&mut random, min_pixels, line) else { break };
-            let dual = fit(self.samples.iter().filter(|sample| line(pair)(sample)));
-            let mut wall = self.take(dual, Origin::FloorEdge, line(pair));
+            let Some(pair) = self.best_pair(&mut random, min_pixels, coordinates, line) else {
+                break;
+            };
+            let is_on = |sample: &Sample| line(pair)(coordinates(sample));
+            let dual = fit(self.samples.iter().filter(|sample| is_on(sample)));
+            let mut wall = self.take(dual, Origin::FloorEdge, is_on);
             let length_m = wall.bounds.1.x - wall.bounds.0.x - 2.0 * MARGIN_M;
             wall.bounds.1.y = f32::INFINITY;
             if self.members.len() >= min_pixels
@@ -204,21 +215,33 @@ impl WallFinder {
         }
     }
 
-    /// The two samples whose `model` holds the most, if that is at least `min_count`.
-    fn best_pair<F: Fn(&Sample) -> bool>(
-        &self,
+    /// The two samples whose `model` holds the most `coordinates`, if that is at least `min_count`.
+    fn best_pair<F: Fn([f32; 4]) -> bool>(
+        &mut self,
         random: &mut SmallRng,
         min_count: usize,
+        coordinates: impl Fn(&Sample) -> [f32; 4],
         model: impl Fn([Sample; 2]) -> F,
     ) -> Option<[Sample; 2]> {
+        for (axis, column) in self.columns.iter_mut().enumerate() {
+            column.clear();
+            column.extend(self.samples.iter().map(|sample| coordinates(sample)[axis]));
+        }
+        let [a, b, c, d] = &self.columns;
         let trials = if self.samples.len() < min_count { 0 } else { TRIALS };
         let scored = (0..trials).filter_map(|_| {
             // A pair that the model does not hold itself is quickly drawn again.
             let mut pairs = (0..8)
                 .map(|_| [(); 2].map(|()| self.samples[random.random_range(..self.samples.len())]));
-            let pair = pairs.find(|pair| pair.iter().all(model(*pair)))?;
+            let pair = pairs.find(|pair| pair.iter().map(&coordinates).all(model(*pair)))?;
             let holds = model(pair);
-            Some((self.samples.iter().filter(|sample| holds(sample)).count(), pair))
+            let all = a
+                .iter()
+                .zip(b)
+                .zip(c)
+                .zip(d)
+                .map(|(((a, b), c), d)| u32::from(holds([*a, *b, *c, *d])));
+            Some((all.sum::<u32>() as usize, pair))
         });
         scored
             .max_by_key(|(count, _)| *count)

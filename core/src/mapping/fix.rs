@@ -5,7 +5,6 @@ use super::map::Keyframe;
 use super::matching::{self, Match, Prediction, SearchStart};
 use super::query::{QueryFrame, up_in};
 use super::resection::{Bearing, Gravity, resect};
-use super::search::Search;
 use super::two_point::upright_pose;
 use crate::geometry::{PointMatch, Ransac, Rigid, Vec3, absolute_pose, rigid, so3};
 
@@ -38,6 +37,17 @@ const STRONG_INLIERS: usize = 40;
 /// In pixels. Matches this close are one corner, at two scales or from two keyframes.
 const SAME_SPOT_PX: f64 = 5.0;
 
+/// What a fix needs to know of the search that tries it.
+pub trait Surroundings<'a> {
+    fn view(&self) -> &'a QueryFrame<'a>;
+    /// Whether `keyframe` is in the window's frame.
+    fn is_in_own_submap(&self, keyframe: &Keyframe) -> bool;
+    /// Whether finding `keyframe` would tell the map something that its links do not.
+    fn is_remote(&self, keyframe: &Keyframe) -> bool;
+    /// The other keyframes of its submap that a camera at this pose in the map shares most with.
+    fn covisible(&self, keyframe: &Keyframe, camera: &Rigid) -> Vec<&'a Keyframe>;
+}
+
 pub struct Fix<'a> {
     pub keyframe: &'a Keyframe,
     pub camera_from_keyframe: Rigid,
@@ -58,17 +68,21 @@ pub struct Fix<'a> {
 impl<'a> Fix<'a> {
     /// By projection, when `map_from_window` is right to about 10 pixels.
     pub fn from_projection(
-        search: &Search<'a>,
+        search: &impl Surroundings<'a>,
         keyframe: &'a Keyframe,
         map_from_window: &Rigid,
     ) -> Option<Self> {
-        let guess =
-            (map_from_window * search.view.world_from_camera).inv_mul(&keyframe.world_from_camera);
+        let guess = (map_from_window * search.view().world_from_camera)
+            .inv_mul(&keyframe.world_from_camera);
         Self::from_guess(search, keyframe, guess)
     }
 
-    fn from_guess(search: &Search<'a>, keyframe: &'a Keyframe, guess: Rigid) -> Option<Self> {
-        let view = search.view;
+    fn from_guess(
+        search: &impl Surroundings<'a>,
+        keyframe: &'a Keyframe,
+        guess: Rigid,
+    ) -> Option<Self> {
+        let view = search.view();
         let seeds = matching::predict(view, keyframe, guess)
             .filter_map(|it| it.find(view, SearchStart::Corner));
         let seeds: Vec<_> = seeds.take(ENOUGH_SEEDS).collect();
@@ -87,14 +101,14 @@ impl<'a> Fix<'a> {
 
     /// From matches by words, with no guess at all.
     pub fn from_words(
-        search: &Search<'a>,
+        search: &impl Surroundings<'a>,
         keyframe: &'a Keyframe,
         matches: &[PointMatch],
     ) -> Option<Self> {
         if matches.len() < MIN_SEEDS {
             return None;
         }
-        let view = search.view;
+        let view = search.view();
         let threshold = WORD_THRESHOLD_PX / view.camera.focal();
         let ransac = Ransac { threshold, min_samples: 8, max_samples: MAX_SAMPLES };
         let Gravity { old_up, up, .. } = gravity(view, keyframe);
@@ -123,12 +137,13 @@ impl<'a> Fix<'a> {
 
     /// Looks for the points where `rough` puts them, and fits the pose to those that are there.
     fn verify(
-        search: &Search<'a>,
+        search: &impl Surroundings<'a>,
         keyframe: &'a Keyframe,
         rough: Rigid,
         guess: &Rigid,
     ) -> Option<Self> {
-        let view = search.view;
+        let view = search.view();
+        let is_near = search.is_in_own_submap(keyframe);
         let find = |prediction: &Prediction<'a>| prediction.find(view, SearchStart::Prediction);
         let mut predictions: Vec<_> = matching::predict(view, keyframe, rough).collect();
         let mut unsought = Vec::new();
@@ -138,8 +153,7 @@ impl<'a> Fix<'a> {
             unsought = predictions.split_off(ROUTINE_POINTS);
         }
         let mut inliers: Vec<_> = predictions.iter().filter_map(find).collect();
-        if keyframe.submap != search.submap && (MIN_SEEDS..STRONG_INLIERS).contains(&inliers.len())
-        {
+        if !is_near && (MIN_SEEDS..STRONG_INLIERS).contains(&inliers.len()) {
             let camera = keyframe.world_from_camera * rough.inverse();
             for other in search.covisible(keyframe, &camera) {
                 let more = matching::predict(view, other, camera.inv_mul(&other.world_from_camera));
@@ -151,7 +165,6 @@ impl<'a> Fix<'a> {
             }
         }
         // Until it is settled whether odometry or this fix is right, either baseline may be smearing the points.
-        let is_near = keyframe.submap == search.submap;
         let doubt_m = if is_near {
             (rough.translation.vector - guess.translation.vector).norm()
         } else {

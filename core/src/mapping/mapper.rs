@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use super::adjustment::Adjustment;
-use super::fix::{self, Fix};
+use super::fix::{self, Fix, Surroundings};
 use super::ids::{KeyframeId, PinId, SubmapId};
 use super::map::{Link, Map, Pin};
 use super::query::{Extractor, QueryFrame};

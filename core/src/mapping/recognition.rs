@@ -4,7 +4,7 @@
 //! drift is plausible, successive keyframes agree on it, and it rests on more than one flat poster
 //! could show.
 
-use super::fix::Fix;
+use super::fix::{Fix, Surroundings};
 use super::ids::SubmapId;
 use super::map::Keyframe;
 use super::search::{POSTER_SPACING_M, Search};

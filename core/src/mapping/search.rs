@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::fix::Fix;
+use super::fix::{Fix, Surroundings};
 use super::ids::{KeyframeId, SubmapId};
 use super::map::{Keyframe, Map};
 use super::matching::{self, Appearance};
@@ -57,11 +57,6 @@ pub struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    /// Whether finding `keyframe` would tell the map something that its links do not.
-    pub fn is_remote(&self, keyframe: &Keyframe) -> bool {
-        self.paths_m.get(&keyframe.id).is_none_or(|&path_m| path_m > LOOP_PATH_M)
-    }
-
     /// Whether `keyframe` knows something that the window does not.
     pub fn is_old(&self, keyframe: &Keyframe) -> bool {
         keyframe.id < self.first_recent || self.is_remote(keyframe)
@@ -173,16 +168,6 @@ impl<'a> Search<'a> {
         appearances
     }
 
-    /// The other keyframes round `keyframe` that a camera at this pose in the map shares most with.
-    pub fn covisible(&self, keyframe: &Keyframe, camera: &Rigid) -> Vec<&'a Keyframe> {
-        let others = self.map.keyframes_in(keyframe.submap).filter(|other| other.id != keyframe.id);
-        let mut scored: Vec<_> = others
-            .filter_map(|other| Some((self.view_distance(other, camera, 0.0)?, other)))
-            .collect();
-        scored.sort_by(|a, b| a.0.total_cmp(&b.0));
-        scored.into_iter().take(COVISIBLE).map(|(_, other)| other).collect()
-    }
-
     /// The fix with the most matches, unless another place in its submap looks nearly as right.
     fn without_rival(&self, mut fixes: Vec<Fix<'a>>) -> Option<Fix<'a>> {
         fixes.sort_by_key(|fix| fix.inliers.len());
@@ -221,5 +206,28 @@ impl<'a> Search<'a> {
             turn_rad / self.view.half_angle_rad(),
         );
         Some((moved * moved + turned * turned).sqrt())
+    }
+}
+
+impl<'a> Surroundings<'a> for Search<'a> {
+    fn view(&self) -> &'a QueryFrame<'a> {
+        self.view
+    }
+
+    fn is_in_own_submap(&self, keyframe: &Keyframe) -> bool {
+        keyframe.submap == self.submap
+    }
+
+    fn is_remote(&self, keyframe: &Keyframe) -> bool {
+        self.paths_m.get(&keyframe.id).is_none_or(|&path_m| path_m > LOOP_PATH_M)
+    }
+
+    fn covisible(&self, keyframe: &Keyframe, camera: &Rigid) -> Vec<&'a Keyframe> {
+        let others = self.map.keyframes_in(keyframe.submap).filter(|other| other.id != keyframe.id);
+        let mut scored: Vec<_> = others
+            .filter_map(|other| Some((self.view_distance(other, camera, 0.0)?, other)))
+            .collect();
+        scored.sort_by(|a, b| a.0.total_cmp(&b.0));
+        scored.into_iter().take(COVISIBLE).map(|(_, other)| other).collect()
     }
 }

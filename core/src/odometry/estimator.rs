@@ -121,13 +121,13 @@ impl Estimator {
 
     /// Starts again from structure from motion, unless the present start fits.
     fn reseed(&mut self, imu: &ImuHistory) {
-        if self.start_fits() {
+        // An inverted accelerometer fits for a second at a time, so a suspicion is followed up.
+        let fits = self.start_fits();
+        if fits && !self.initializer.has_seen_negative_scale() {
             return;
         }
-        let Some(seeds) = self.initializer.seeds(&self.calibration, &self.state.imu_noise, imu)
-        else {
-            return;
-        };
+        let seeds = self.initializer.seeds(&self.calibration, &self.state.imu_noise, imu);
+        let Some(seeds) = seeds.filter(|_| !fits) else { return };
         let (views, newest) = (self.initializer.views(seeds.len()), &seeds[seeds.len() - 1]);
         let here = self.last_trusted_state(newest.time_ns);
         let heading = so3::yaw_part(&(here.rotation * newest.rotation.inverse()));
@@ -197,8 +197,12 @@ impl Estimator {
         self.diagnostics.stabilizer_gain =
             self.state.stabilizer.gain().filter(|_| run.knows_scale());
         let FrameState { nav, lens, .. } = run.output(tracks, imu);
+        let rig = lens.applied_to(&self.state.rig);
         match &run.phase {
-            Phase::Starting(monitor) if !monitor.has_position(tracks.stamp.ns) => return estimate,
+            Phase::Starting(monitor) if !monitor.has_position(tracks.stamp.ns) => {
+                // Its landmarks lie on their tracks only through its own lens.
+                return if monitor.fits() { Estimate { rig, ..estimate } } else { estimate };
+            }
             Phase::Starting(_) => self.last_trusted_position = nav.position,
             Phase::Running(health) => {
                 (estimate.status, estimate.scale_sigma) =
@@ -211,7 +215,6 @@ impl Estimator {
             self.last_trusted_position = nav.position;
         }
         self.attitude = Some(Attitude::known(nav.time_ns, nav.rotation));
-        let rig = lens.applied_to(&self.state.rig);
         Estimate { state: nav, rig, has_position: true, is_held: tracks.is_still, ..estimate }
     }
 

@@ -37,7 +37,7 @@ const DEFORMATION_RIDGE: f32 = 500.0;
 const ALONG_EDGE_RIDGE: f32 = 1e5;
 const MAX_ITERATIONS: usize = 3;
 /// In pixels. What is left after such a step is far below the noise.
-const CONVERGED_MOVE: f32 = 0.25;
+const CONVERGED_MOVE: f32 = 0.2;
 /// Less gain than this, and the frame does not show the patch at all.
 const MIN_GAIN: f32 = 0.15;
 /// In pixels. The tracked point stays where the patch surrounds it.

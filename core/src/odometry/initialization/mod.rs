@@ -174,6 +174,11 @@ impl Initializer {
         solved.ok().inspect(|_| self.reseeded_ns = Some(now_ns))
     }
 
+    /// Whether structure from motion has fitted the accelerometer backwards, and never since forwards.
+    pub fn has_seen_negative_scale(&self) -> bool {
+        self.negative_scales > 0
+    }
+
     /// Whether the accelerometer keeps feeling the opposite of what the camera sees.
     pub fn suspects_inverted_accelerometer(&self) -> bool {
         self.negative_scales >= MAX_NEGATIVE_SCALES
