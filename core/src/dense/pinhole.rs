@@ -85,7 +85,7 @@ pub struct Warp {
 }
 
 impl Warp {
-    const CELL: usize = 16;
+    pub const CELL: usize = 16;
 
     pub fn set(&mut self, width: usize, height: usize, map: impl Fn(f32, f32) -> Vec2) {
         self.columns = width / Self::CELL + 2;
@@ -102,18 +102,24 @@ impl Warp {
     /// Fills the row `y` with what `read` gives at each pixel's place.
     #[inline(always)]
     pub fn fill_row<T>(&self, y: usize, row: &mut [T], mut read: impl FnMut(Vec2) -> T) {
-        let (above, share) =
-            (y / Self::CELL * self.columns, (y % Self::CELL) as f32 / Self::CELL as f32);
-        let node = |column: usize| {
-            self.nodes[above + column].lerp(self.nodes[above + self.columns + column], share)
-        };
-        for (column, cell) in row.chunks_mut(Self::CELL).enumerate() {
-            let (mut place, step) =
-                (node(column), (node(column + 1) - node(column)) / Self::CELL as f32);
+        for ((mut place, step), cell) in self.row(y).zip(row.chunks_mut(Self::CELL)) {
             for pixel in cell {
                 *pixel = read(place);
                 place += step;
             }
         }
+    }
+
+    /// For each cell of the row `y`: where its first pixel lands, and the step to the next.
+    #[inline(always)]
+    pub fn row(&self, y: usize) -> impl Iterator<Item = (Vec2, Vec2)> {
+        let (above, share) =
+            (y / Self::CELL * self.columns, (y % Self::CELL) as f32 / Self::CELL as f32);
+        let node = move |column: usize| {
+            self.nodes[above + column].lerp(self.nodes[above + self.columns + column], share)
+        };
+        (0..self.columns - 1).map(move |column| {
+            (node(column), (node(column + 1) - node(column)) / Self::CELL as f32)
+        })
     }
 }

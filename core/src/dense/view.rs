@@ -1,10 +1,11 @@
 //! A keyframe's image, made ready for matching: no distortion, no rolling shutter, and no shading.
 
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use glam::{Affine3A, Vec2};
 
 use super::pinhole::{Pinhole, Warp};
 use crate::geometry::{Camera, Vec3, so3};
-use crate::vision::{Luma, Resizer};
+use crate::vision::{Luma, Resizer, bilinear};
 
 /// A power of two that holds a doubled image, so that a masked index needs no bounds check.
 pub const DETAIL_LEN: usize = 1 << 17;
@@ -86,29 +87,24 @@ impl Rectifier {
                 (Vec2::new(pixel.x as f32, pixel.y as f32) + 0.5) * scale - 0.5
             })
         });
-        let limit = Vec2::new(small.width as f32, small.height as f32) - 1.001;
-        for (y, (row, detail)) in
-            self.smooth.chunks_exact_mut(width).zip(view.detail.chunks_exact_mut(width)).enumerate()
-        {
-            let mut is_seen = detail.iter_mut();
-            self.warp.fill_row(y, row, |place| {
-                let inside = place.max(Vec2::ZERO).min(limit);
-                is_seen
-                    .next()
-                    .into_iter()
-                    .for_each(|flag| *flag = u8::from(inside.distance_squared(place) < 1.0));
-                sixteenths_at(&small, inside)
-            });
-        }
-        self.blur(width);
+        dispatch!(Level::new(), simd => {
+            let rows = self.smooth.chunks_exact_mut(width).zip(view.detail.chunks_exact_mut(width));
+            for (y, (smooth, is_seen)) in rows.enumerate() {
+                resample(simd, &small, self.warp.row(y), smooth, is_seen);
+            }
+        });
+        dispatch!(Level::new(), _ => {
+            self.blur(width);
+            self.keep_detail(width, height, view);
+        });
         for (y, row) in self.guide.chunks_exact_mut(width / 2).enumerate() {
             let smooth = self.smooth[2 * y * width..].iter().step_by(2);
             row.iter_mut().zip(smooth).for_each(|(guide, smooth)| *guide = (smooth / 16) as u8);
         }
-        self.keep_detail(width, height, view);
     }
 
     /// By 1, 2, 1 each way.
+    #[inline(always)]
     fn blur(&mut self, width: usize) {
         let pass = |from: &[u16], to: &mut [u16], step: usize| {
             to.copy_from_slice(from);
@@ -123,6 +119,7 @@ impl Rectifier {
         pass(&self.scratch, &mut self.smooth, width);
     }
 
+    #[inline(always)]
     fn keep_detail(&mut self, width: usize, height: usize, view: &mut View) {
         const SIDE: usize = 2 * DETAIL_RADIUS + 1;
         let row = |y: usize| {
@@ -159,12 +156,29 @@ pub fn rounded(value: f32) -> u32 {
     (value + WHOLE_STEPS).to_bits() & ((1 << 22) - 1)
 }
 
+/// Reads one row from `image` in sixteenths of a grey level, and flags the pixels that it shows.
 #[inline(always)]
-fn sixteenths_at(image: &Luma, place: Vec2) -> u16 {
-    let [x, y] = place.to_array().map(|at| (at * 16.0) as usize);
-    let index = y / 16 * image.stride + x / 16;
-    let blend = |a: usize, b: usize, share: usize| a * (16 - share) + b * share;
-    let along =
-        |index: usize| blend(image.pixels[index].into(), image.pixels[index + 1].into(), x % 16);
-    (blend(along(index), along(index + image.stride), y % 16) / 16) as u16
+fn resample<S: Simd>(
+    simd: S,
+    image: &Luma,
+    cells: impl Iterator<Item = (Vec2, Vec2)>,
+    smooth: &mut [u16],
+    is_seen: &mut [u8],
+) {
+    let (lanes, limit) = (
+        f32x16::from_fn(simd, |lane| lane as f32),
+        Vec2::new(image.width as f32, image.height as f32) - 1.001,
+    );
+    let outputs = smooth.chunks_mut(Warp::CELL).zip(is_seen.chunks_mut(Warp::CELL));
+    for ((first, step), (smooth, is_seen)) in cells.zip(outputs) {
+        let (x, y) = (lanes.mul_add(step.x, first.x), lanes.mul_add(step.y, first.y));
+        // `max_precise` turns NaN into zero.
+        let (inside_x, inside_y) =
+            (x.max_precise(0.0).min(limit.x), y.max_precise(0.0).min(limit.y));
+        let misses = *((x - inside_x) * (x - inside_x) + (y - inside_y) * (y - inside_y));
+        let sixteenths =
+            (*(bilinear(image, inside_x, inside_y) * 16.0)).map(|value| rounded(value) as u16);
+        smooth.copy_from_slice(&sixteenths[..smooth.len()]);
+        is_seen.copy_from_slice(&misses.map(|miss| u8::from(miss < 1.0))[..smooth.len()]);
+    }
 }

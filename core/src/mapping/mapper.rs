@@ -127,6 +127,11 @@ impl Mapper {
         self.run.as_ref().map(|run| run.reference_keyframe)
     }
 
+    /// Whether `report`, which was the last, became a keyframe of the map.
+    pub fn has_just_kept(&self, report: &KeyframeReport) -> bool {
+        self.recent.back().is_some_and(|(made_ns, _)| *made_ns == report.time_ns)
+    }
+
     /// The run that began the map or has been joined to it, if that is the present one.
     pub fn located_run(&self) -> Option<u64> {
         self.run.as_ref().filter(|_| !self.is_unlocated).map(|run| run.epoch.run)

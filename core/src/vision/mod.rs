@@ -48,7 +48,9 @@ pub use mask::UsableArea;
 pub use refinder::REFINDING_KEYFRAMES;
 pub use repeats::RepeatDetector;
 pub use resize::Resizer;
+pub use sampling::bilinear;
 pub use stereo::StereoMatcher;
+pub use track::FlowPrediction;
 pub use tracker::Tracker;
 
 use crate::geometry::Vec2;

@@ -7,7 +7,7 @@ use fearless_simd::{f32x8, f32x16, i32x8, i32x16, prelude::*, u8x64, u32x8, u32x
 use glam::Mat2;
 
 use super::Point;
-use super::image::{BORDER, PaddedImage};
+use super::image::{BORDER, Luma, PaddedImage};
 
 pub const SIDE: usize = 16;
 /// From a patch's first pixel to its middle.
@@ -68,9 +68,7 @@ pub fn sample<S: Simd>(
             gather(pixels, image.stride, &mut words);
             words.simd_into(simd)
         };
-        let (a, b, c, d) = (byte(words), byte(words >> 8), byte(words >> 16), byte(words >> 24));
-        let (above, below) = ((b - a).mul_add(x - column, a), (d - c).mul_add(x - column, c));
-        let values = *(below - above).mul_add(y - row, above);
+        let values = *blend(words, x - column, y - row);
         for (out, values) in
             samples[block / BLOCK * BLOCK..].iter_mut().zip(values.as_chunks::<BLOCK>().0)
         {
@@ -78,6 +76,23 @@ pub fn sample<S: Simd>(
         }
     }
     Some(())
+}
+
+/// The image at sixteen places, which must have a pixel to their right and one below.
+#[inline(always)]
+pub fn bilinear<S: Simd>(image: &Luma, x: f32x16<S>, y: f32x16<S>) -> f32x16<S> {
+    let (column, row) = (x.floor(), y.floor());
+    let mut words = *whole(row.mul_add(image.stride as f32, column));
+    gather(image.pixels, image.stride, &mut words);
+    blend(words.simd_into(x.simd), x - column, y - row)
+}
+
+/// Interpolates within each word's two by two pixels.
+#[inline(always)]
+fn blend<S: Simd>(words: u32x16<S>, right: f32x16<S>, down: f32x16<S>) -> f32x16<S> {
+    let (a, b, c, d) = (byte(words), byte(words >> 8), byte(words >> 16), byte(words >> 24));
+    let (above, below) = ((b - a).mul_add(right, a), (d - c).mul_add(right, c));
+    (below - above).mul_add(down, above)
 }
 
 /// As [`gather`] does, for indices into the tile that starts at `pixels`.

@@ -1,6 +1,7 @@
 //! One track: where it was, where the gyroscope expects it, and where it is found.
 
 use glam::Mat2;
+use nalgebra::Matrix2;
 
 use super::flow::MissedFlow;
 use super::klt::FramePair;
@@ -14,7 +15,7 @@ const EDGE_MARGIN: f32 = 6.0;
 /// In pixels. A longer predicted flow is nonsense, and would swamp the precision of a correction.
 const MAX_FLOW: f32 = 2000.0;
 /// In pixels: the baseline over which the prediction's local deformation is measured.
-const DEFORMATION_BASELINE: f32 = 8.0;
+const DEFORMATION_BASELINE: f64 = 8.0;
 /// No rotation between two frames changes an entry of the local deformation by more than this.
 const MAX_DEFORMATION: f32 = 0.5;
 
@@ -61,27 +62,48 @@ impl Excursion {
     }
 }
 
+/// Where the gyroscope expects what the last frame showed.
+pub trait FlowPrediction {
+    fn pixel(&self, from: &Vec2) -> Option<Vec2>;
+
+    /// That, and its derivative by `from`. Unless it is known better, that is by differences.
+    fn linearize(&self, from: &Vec2) -> Option<(Vec2, Matrix2<f64>)> {
+        let to = self.pixel(from)?;
+        let slope = |axis: Vec2| {
+            let moved = self.pixel(&(from + axis * DEFORMATION_BASELINE));
+            moved.map_or(axis, |moved| (moved - to) / DEFORMATION_BASELINE)
+        };
+        Some((to, Matrix2::from_columns(&[slope(Vec2::x()), slope(Vec2::y())])))
+    }
+}
+
+impl<F: Fn(&Vec2) -> Option<Vec2>> FlowPrediction for F {
+    fn pixel(&self, from: &Vec2) -> Option<Vec2> {
+        self(from)
+    }
+}
+
 fn in_view(frame: &Pyramid, point: Point) -> bool {
     frame.levels[0].contains(point, EDGE_MARGIN)
 }
 
 impl Track {
     /// Takes in the prediction for a new frame, or stays put if there is no usable one.
-    pub fn expect(&mut self, predict: impl Fn(&Vec2) -> Option<Vec2>) {
-        let predict = |point: Point| {
-            let pixel = predict(&Vec2::new(point.x.into(), point.y.into()))?;
-            Some(Point::new(pixel.x as f32, pixel.y as f32))
-                .filter(|to| to.distance(point) < MAX_FLOW)
-        };
-
-        self.predicted = predict(self.point()).unwrap_or(self.point());
-        let slope = |axis: Point| {
-            let moved = predict(self.point() + axis * DEFORMATION_BASELINE)?;
-            let slope = (moved - self.predicted) / DEFORMATION_BASELINE;
-            slope.abs_diff_eq(axis, MAX_DEFORMATION).then_some(slope)
-        };
-        let slopes = slope(Point::X).zip(slope(Point::Y));
-        self.deformation = slopes.map_or(Mat2::IDENTITY, |(x, y)| Mat2::from_cols(x, y));
+    pub fn expect(&mut self, prediction: &impl FlowPrediction) {
+        let from = self.point();
+        let narrowed =
+            prediction.linearize(&Vec2::new(from.x.into(), from.y.into())).map(|(to, slope)| {
+                (
+                    Point::new(to.x as f32, to.y as f32),
+                    Mat2::from_cols_slice(slope.cast().as_slice()),
+                )
+            });
+        (self.predicted, self.deformation) = narrowed
+            .filter(|(to, _)| to.distance(from) < MAX_FLOW)
+            .unwrap_or((from, Mat2::IDENTITY));
+        if !self.deformation.abs_diff_eq(Mat2::IDENTITY, MAX_DEFORMATION) {
+            self.deformation = Mat2::IDENTITY;
+        }
     }
 
     pub fn guess_from_neighbours(&self, missed: &mut MissedFlow) -> Point {

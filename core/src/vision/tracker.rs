@@ -10,7 +10,7 @@ use super::mask::{FixedSpots, UsableArea};
 use super::pyramid::Pyramid;
 use super::reference::{Measurement, ReferencePatches};
 use super::refinder::Refinder;
-use super::track::{Excursion, Shape, Track};
+use super::track::{Excursion, FlowPrediction, Shape, Track};
 use super::{Feature, FeatureId, Point};
 use crate::geometry::Vec2;
 
@@ -93,10 +93,15 @@ impl Tracker {
     /// Follows the live tracks into `image`, which must have the tracker's size. `predict` maps
     /// a pixel of the previous frame to where the gyroscope expects it, and may be badly wrong.
     pub fn track(&mut self, image: Luma, predict: impl Fn(&Vec2) -> Option<Vec2>) {
+        self.follow(image, &predict);
+    }
+
+    /// The same for a prediction that knows its own derivative.
+    pub fn follow(&mut self, image: Luma, prediction: &impl FlowPrediction) {
         std::mem::swap(&mut self.previous, &mut self.current);
         self.current.build(image);
         self.missed_flow.clear();
-        self.tracks.iter_mut().for_each(|track| track.expect(&predict));
+        self.tracks.iter_mut().for_each(|track| track.expect(prediction));
 
         let corners = self.corners();
         self.seek(Shape::Corner, NEAR_LEVEL, |track, _| track.predicted + track.missed);
@@ -115,7 +120,7 @@ impl Tracker {
             for track in self.tracks.iter().filter(is_lost) {
                 refinder.keep(*track, &self.references[track.slot]);
             }
-            refinder.coast(&self.current, predict, &mut self.missed_flow);
+            refinder.coast(&self.current, |from| prediction.pixel(from), &mut self.missed_flow);
         }
         self.tracks
             .retain_mut(|track| track.advance(&self.current, &mut self.references[track.slot]));

@@ -1,8 +1,10 @@
 //! From an image to tracks, and the choice of keyframes.
 
 mod stereo;
+mod turn;
 
 use self::stereo::Stereo;
+use self::turn::Turn;
 use super::bearings::Bearings;
 use super::map_link::KeyframeImage;
 use super::{CalibrationEstimate, EstimatorKind, Feedback, Stamp, Tracks};
@@ -169,10 +171,8 @@ impl FrontEnd {
         // When one camera takes over from the other, the tracks follow as into any next frame.
         let (camera, before) = (&rig.camera, &feedback.rigs[self.previous.1].camera);
         let previous_from_current = self.turn_since_previous(&capture, imu, feedback);
-        let current_from_previous = previous_from_current.inverse().to_rotation_matrix();
-        self.tracker.track(capture.image, |pixel| {
-            camera.project(&(current_from_previous * before.unproject(pixel)?))
-        });
+        let after_from_before = so3::matrix(&previous_from_current.inverse());
+        self.tracker.follow(capture.image, &Turn { before, after: camera, after_from_before });
 
         out.brightness = self.tracker.brightness();
         self.copy_features(refocus, out);

@@ -53,6 +53,8 @@ pub struct Keyframe {
     pub outside_force_noise: f64,
 
     motion: LocalMotion,
+    /// The IMU had been heard far enough beyond the frame for `motion`.
+    has_whole_motion: bool,
     /// The bias that the IMU's data was integrated with; `None` if some had not yet arrived.
     integrated_with: Option<Bias>,
 }
@@ -73,6 +75,7 @@ impl Keyframe {
             expected_shift_px: Vec2::zeros(),
             outside_force_noise: 0.0,
             motion: LocalMotion::default(),
+            has_whole_motion: false,
             integrated_with: None,
         }
     }
@@ -119,14 +122,20 @@ impl Keyframe {
     pub fn integrate(&mut self, previous_ns: Option<i64>, imu: &ImuHistory, noise: &ImuNoise) {
         let NavState { time_ns, bias, .. } = self.nav;
         let noise = &noise.with_outside_force(self.outside_force_noise);
-        self.motion = LocalMotion::new(imu, &self.nav);
+        self.measure_motion(imu);
         let sum =
             previous_ns.map(|start_ns| Preintegration::new(imu, start_ns, time_ns, bias, noise));
         self.inertial = sum.and_then(|sum| InertialTerm::new(sum, noise));
         if let Some(term) = self.inertial.as_mut().filter(|_| !imu.is_guess()) {
             term.differentiate_gains(imu);
         }
-        self.integrated_with = imu.covers(time_ns, time_ns + LocalMotion::REACH_NS).then_some(bias);
+        self.integrated_with = imu.covers(time_ns, time_ns).then_some(bias);
+    }
+
+    fn measure_motion(&mut self, imu: &ImuHistory) {
+        self.motion = LocalMotion::new(imu, &self.nav);
+        self.has_whole_motion =
+            imu.covers(self.nav.time_ns, self.nav.time_ns + LocalMotion::REACH_NS);
     }
 
     /// If the data is still kept.
@@ -146,6 +155,8 @@ impl Keyframe {
         });
         if stale {
             self.integrate_again(imu, noise);
+        } else if !self.has_whole_motion && imu.covers(self.nav.time_ns, self.nav.time_ns) {
+            self.measure_motion(imu);
         }
     }
 }

@@ -167,7 +167,8 @@ impl Optimizer {
         if !(is_due && self.try_mirror_image(state, imu)) {
             return Ok(false);
         }
-        self.solve_and_learn(state, imu).map(|()| true)
+        self.reset_prior(state, imu);
+        self.gauss_newton(state, imu, 1).map(|_| true)
     }
 
     fn solve_and_learn(&mut self, state: &mut State, imu: &ImuHistory) -> Result<(), Singular> {
