@@ -2,6 +2,9 @@
 
 use crate::geometry::Vec2;
 
+/// A shorter edge has no direction once an app has it in single precision.
+const MIN_EDGE_M: f64 = 1e-3;
+
 /// Its corners turn from x towards y.
 #[derive(Clone, Debug, Default)]
 pub struct Polygon {
@@ -38,6 +41,10 @@ impl Polygon {
             }
             corners.pop();
             points.reverse();
+        }
+        corners.dedup_by(|a, b| (*a - *b).norm() < MIN_EDGE_M);
+        if corners.len() > 1 && (corners[0] - corners[corners.len() - 1]).norm() < MIN_EDGE_M {
+            corners.pop();
         }
         Self { corners }
     }
@@ -110,6 +117,15 @@ impl Polygon {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn corners_that_differ_only_by_rounding_are_one() {
+        let square = [(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0)].map(|(x, y)| Vec2::new(x, y));
+        for nudge in [Vec2::new(1e-9, -1e-9), Vec2::new(-1e-9, 2e-9), Vec2::new(1e-9, 3e-9)] {
+            let twice = square.into_iter().flat_map(|corner| [corner, corner + nudge]);
+            assert_eq!(Polygon::around(twice).corners.len(), 4);
+        }
+    }
 
     #[test]
     fn a_turned_grid_has_its_outline_as_hull_and_rectangle() {
