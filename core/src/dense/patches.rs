@@ -7,9 +7,9 @@ use super::stereo::Stereo;
 
 /// Parts are traced on every so many pixels, and need this many of those.
 const PITCH: usize = 3;
-const MIN_CELLS: usize = 20;
+const MIN_CELLS: usize = 12;
 /// A part is believed if this many of its cells are measured on the plane, and this share of them.
-const MIN_MEASURED: (usize, f32) = (10, 0.1);
+const MIN_MEASURED: (usize, f32) = (7, 0.1);
 /// A plane is not traced further away than this, or at a shallower angle than has this sine.
 const MAX_DISTANCE_M: f32 = 6.0;
 const MIN_INCIDENCE: f32 = 0.15;

@@ -10,7 +10,7 @@ const MAX_WALLS: usize = 4;
 const TRIALS: usize = 60;
 /// Of the measured pixels, every third each way is used, and a wall needs this many.
 const PITCH: usize = 3;
-const MIN_POINTS: usize = 25;
+const MIN_POINTS: usize = 18;
 /// Points at one height, or above each other, lie on many planes. They must spread this far each way.
 const MIN_SPREAD_M: f32 = 0.25;
 /// A wall ends at a gap in its points that is wider than this, and reaches this far beyond them.
