@@ -70,6 +70,8 @@ pub struct Map {
     pub(super) keyframes: BTreeMap<KeyframeId, Keyframe>,
     pub(super) links: Vec<Link>,
     pub(super) pins: BTreeMap<PinId, Pin>,
+    /// By pin: the factor that the lengths round it have grown by, until its owner asks.
+    pub(super) pin_stretches: BTreeMap<PinId, f64>,
     /// Holds the settled keyframes.
     pub(super) database: Database,
     pub(super) next_keyframe: KeyframeId,
@@ -162,6 +164,21 @@ impl Map {
         let mut distances: Vec<_> = keyframe.points.iter().map(distance).collect();
         keyframe.settled_depth_m = Some(median(&mut distances).unwrap_or(UNKNOWN_DEPTH_M));
         self.database.add(id, keyframe.words());
+    }
+
+    /// What was measured from `keyframe` is too short by this factor, and so are its `wanted` pins.
+    pub(super) fn stretch_pins(
+        &mut self,
+        keyframe: KeyframeId,
+        factor: f64,
+        wanted: impl Fn(PinId) -> bool,
+    ) {
+        for (&id, pin) in
+            self.pins.iter_mut().filter(|(id, pin)| pin.keyframe == keyframe && wanted(**id))
+        {
+            pin.keyframe_from_object.translation.vector *= factor;
+            *self.pin_stretches.entry(id).or_insert(1.0) *= factor;
+        }
     }
 
     /// Links two keyframes as they stand.

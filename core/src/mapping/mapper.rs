@@ -55,8 +55,6 @@ pub struct Mapper {
     located: Option<(Epoch, KeyframeId)>,
     trajectory: Option<Trajectory>,
     waypoints: Waypoints,
-    /// By pin: the factor that the lengths round it have grown by, until its owner asks.
-    pin_stretches: BTreeMap<PinId, f64>,
     counters: MapCounters,
 }
 
@@ -90,7 +88,6 @@ impl Mapper {
             located: None,
             trajectory: keeps_trajectory.then(Trajectory::default),
             waypoints: Waypoints::default(),
-            pin_stretches: BTreeMap::new(),
             counters: MapCounters::default(),
         }
     }
@@ -127,11 +124,6 @@ impl Mapper {
         self.run.as_ref().map(|run| run.reference_keyframe)
     }
 
-    /// Whether `report`, which was the last, became a keyframe of the map.
-    pub fn has_just_kept(&self, report: &KeyframeReport) -> bool {
-        self.recent.back().is_some_and(|(made_ns, _)| *made_ns == report.time_ns)
-    }
-
     /// The run that began the map or has been joined to it, if that is the present one.
     pub fn located_run(&self) -> Option<u64> {
         self.run.as_ref().filter(|_| !self.is_unlocated).map(|run| run.epoch.run)
@@ -166,9 +158,9 @@ impl Mapper {
         self.map.pins.remove(&id);
     }
 
-    /// The factors by which adjustments have stretched what was measured from each pin, since the last call.
+    /// The factors by which the map has stretched what was measured from each pin, since the last call.
     pub fn take_pin_stretches(&mut self) -> BTreeMap<PinId, f64> {
-        std::mem::take(&mut self.pin_stretches)
+        std::mem::take(&mut self.map.pin_stretches)
     }
 
     /// What takes the pose that was reported at `time_ns` to where the map now puts it.
@@ -396,15 +388,11 @@ impl Mapper {
             run.adjuster.adjust(&mut self.map, report, run.reference_keyframe, run.path_m);
         let Some(Adjustment { new_from_old, stretches }) = adjustment else { return };
         self.counters.adjustments += 1;
-        for (&id, pin) in &mut self.map.pins {
+        for &(keyframe, factor) in &stretches {
             // What this run pinned to an earlier one's keyframe, it measured by its own scale.
-            let shares_scale = id < run.first_pin || pin.keyframe >= run.first_keyframe;
-            if let Some((_, stretch)) =
-                stretches.iter().find(|(keyframe, _)| shares_scale && *keyframe == pin.keyframe)
-            {
-                pin.keyframe_from_object.translation.vector *= *stretch;
-                *self.pin_stretches.entry(id).or_insert(1.0) *= stretch;
-            }
+            self.map.stretch_pins(keyframe, factor, |pin| {
+                pin < run.first_pin || keyframe >= run.first_keyframe
+            });
         }
         let camera = report.newest().world_from_camera;
         let shift_m =

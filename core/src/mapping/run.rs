@@ -29,6 +29,9 @@ const STALE_ERROR_RATIO: f64 = 4.0;
 const GOOD_DEPTH_ERROR: f64 = 0.02;
 /// A later estimate of a point replaces an earlier one unless it is less sure by this factor.
 const KEPT_ERROR_RATIO: f64 = 1.2;
+/// A change of scale is told from this many points whose depths were known to within this share.
+const MIN_STRETCHED: usize = 5;
+const SURE_DEPTH_ERROR: f32 = 0.05;
 
 /// A keyframe keeps the best of its keypoints: so many in each octave. A later view has more, so
 /// that it finds these among them.
@@ -214,13 +217,17 @@ impl ActiveKeyframe {
             if latest.depth_error < KEPT_ERROR_RATIO * f64::from(point.depth_error) {
                 let position =
                     pose.world_from_camera.inverse_transform_point(&latest.position.into()).coords;
-                stretches.push(position.norm() / f64::from(point.position.norm()));
+                if point.depth_error < SURE_DEPTH_ERROR {
+                    stretches.push(position.norm() / f64::from(point.position.norm()));
+                }
                 (point.position, point.depth_error) = (position.cast(), latest.depth_error as f32);
             }
         }
-        // The window's scale may have changed, and it knows nothing of the keypoints.
-        let stretch = median(&mut stretches).unwrap_or(1.0) as f32;
-        keypoints.iter_mut().for_each(|point| point.position *= stretch);
+        // The window's scale may have changed, and it knows nothing of keypoints and pins.
+        if let Some(stretch) = median(&mut stretches).filter(|_| stretches.len() >= MIN_STRETCHED) {
+            keypoints.iter_mut().for_each(|point| point.position *= stretch as f32);
+            map.stretch_pins(self.id, stretch, |_| true);
+        }
         true
     }
 

@@ -134,10 +134,8 @@ impl SceneTracker {
         update.correction.inspect(|new_from_old| self.dense.move_world(new_from_old));
 
         let world = (mapper.epoch(), mapper.counters().joins + mapper.counters().adjustments);
-        // To keep a view is much work too, so a round then waits if it can.
-        let interval_ns = ROUND_INTERVAL_NS * if mapper.has_just_kept(report) { 2 } else { 1 };
         let is_due = |(time_ns, last)| {
-            last != world || !(0..interval_ns).contains(&(report.time_ns - time_ns))
+            last != world || !(0..ROUND_INTERVAL_NS).contains(&(report.time_ns - time_ns))
         };
         if self.round.is_none_or(is_due) {
             self.round = Some((report.time_ns, world));

@@ -16,11 +16,12 @@ const IOS: &str = "aarch64-apple-ios";
 const LINKER: &str = "aarch64-linux-gnu-gcc";
 
 /// The tests of the SIMD kernels, and one run from frames to poses. Each must match some test.
-const EMULATED_TESTS: [&str; 7] = [
+const EMULATED_TESTS: [&str; 8] = [
     "scalar_reference",
     "vision::resize::",
     "mapping::vocabulary::",
     "window::normal_equations::",
+    "window::eliminated::",
     "filter::covariance::",
     "filter::null_space::",
     "session::short_run::",
