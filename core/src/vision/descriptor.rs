@@ -3,7 +3,7 @@
 //! The spiral grows sparser and smoother outwards, so a change of scale of a fifth flips few bits.
 //! The caller lays it on the image, and so takes out rotation, lens distortion and any known scale.
 
-use fearless_simd::{dispatch, f32x8, prelude::*};
+use fearless_simd::{dispatch, f32x8, f32x16, mask32x16, prelude::*};
 use glam::Mat2;
 use nalgebra::Matrix2;
 
@@ -104,7 +104,7 @@ impl Describer {
     /// Returns that pixel and the distance left. Stops at once if that starts above `hopeless`.
     pub fn align(&self, wanted: &Descriptor, start: &Placement, hopeless: u32) -> (Vec2, u32) {
         let (mut point, axes) = start.narrowed();
-        let mut distance = u32::MAX;
+        let (mut distance, level) = (u32::MAX, self.pyramid.levels[0].simd);
         for _ in 0..MAX_ITERATIONS {
             let samples = self.sample(point, axes);
             let seen = samples.descriptor();
@@ -112,7 +112,7 @@ impl Describer {
             if distance > hopeless {
                 break;
             }
-            let step = samples.step_to_flip(&seen, wanted);
+            let step = dispatch!(level, simd => samples.step_to_flip(simd, &seen, wanted));
             point += step;
             if step.length_squared() < CONVERGED_STEP.powi(2) {
                 break;
@@ -167,23 +167,35 @@ impl Samples {
     }
 
     /// A Gauss-Newton step on the margins by which the comparisons that differ have failed.
-    fn step_to_flip(&self, seen: &Descriptor, wanted: &Descriptor) -> Point {
-        let slope_at = |n: usize| Point::new(self.slopes[0][n], self.slopes[1][n]);
-        let (mut curvature, mut gradient) = (Mat2::IDENTITY * 0.1, Point::ZERO);
+    #[inline(always)]
+    fn step_to_flip<S: Simd>(&self, simd: S, seen: &Descriptor, wanted: &Descriptor) -> Point {
+        let zero = f32x16::splat(simd, 0.0);
+        let [mut xx, mut xy, mut yy, mut by_x, mut by_y] = [zero; _];
         for (word, partner) in PARTNERS.into_iter().enumerate() {
-            let mut wrong = seen.0[word] ^ wanted.0[word];
-            while wrong != 0 {
-                let n = wrong.trailing_zeros() as usize;
-                wrong &= wrong - 1;
-                let margin = self.values[n] - self.values[n + partner];
-                let slope = slope_at(n) - slope_at(n + partner);
-                let weighted = slope / (margin.abs() + NOISE);
-                curvature += Mat2::from_cols(weighted * slope.x, weighted * slope.y);
-                gradient += weighted * margin;
+            for first in (0..64).step_by(16) {
+                let margin = differences(simd, &self.values[first..], partner);
+                let x = differences(simd, &self.slopes[0][first..], partner);
+                let y = differences(simd, &self.slopes[1][first..], partner);
+                let wrong = (seen.0[word] ^ wanted.0[word]) >> first & 0xffff;
+                let weight =
+                    mask32x16::from_bitmask(simd, wrong).select(1.0 / (margin.abs() + NOISE), zero);
+                let (weighted_x, weighted_y) = (x * weight, y * weight);
+                (xx, xy) = (weighted_x.mul_add(x, xx), weighted_x.mul_add(y, xy));
+                yy = weighted_y.mul_add(y, yy);
+                (by_x, by_y) = (weighted_x.mul_add(margin, by_x), weighted_y.mul_add(margin, by_y));
             }
         }
-        curvature.inverse() * gradient * -STEP_GAIN
+        let across = xy.reduce_sum();
+        let curvature = Mat2::from_cols_array(&[xx.reduce_sum(), across, across, yy.reduce_sum()]);
+        let gradient = Point::new(by_x.reduce_sum(), by_y.reduce_sum());
+        (curvature + Mat2::IDENTITY * 0.1).inverse() * gradient * -STEP_GAIN
     }
+}
+
+/// The first sixteen `values`, each less its partner.
+#[inline(always)]
+fn differences<S: Simd>(simd: S, values: &[f32], partner: usize) -> f32x16<S> {
+    f32x16::from_slice(simd, &values[..16]) - f32x16::from_slice(simd, &values[partner..][..16])
 }
 
 /// The bilinear values and their slopes along x and y, at the nearest positions in the image.

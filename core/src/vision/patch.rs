@@ -4,7 +4,7 @@
 //! six affine motions, itself and a constant (gain and offset), and its three second derivatives
 //! (a change of blur, to first order). The normal matrix depends on the patch alone.
 
-use fearless_simd::{dispatch, f32x16, i32x16, prelude::*};
+use fearless_simd::{dispatch, f32x16, prelude::*};
 use glam::{Mat2, Mat4, Vec4};
 
 use super::Point;
@@ -251,42 +251,28 @@ impl Patch {
         normal
     }
 
-    /// The regressors' weighted products.
+    /// The regressors' weighted products. Like [`Self::correlate`], it goes down strips that are
+    /// one register wide, as whole rows of sums would not fit in the registers of NEON.
     #[inline(always)]
     fn normal<S: Simd>(&self, simd: S) -> Normal {
-        let mut regressors = [[f32x16::splat(simd, 0.0); TERMS]; SIDE];
-        let (x, one) = (self.columns(simd), f32x16::splat(simd, 1.0));
-        let (mut above, mut here) = (self.line(simd, 0), self.line(simd, 1));
-        for (row, out) in regressors.iter_mut().enumerate() {
-            let (below, y) = (self.line(simd, row + 2), row as f32 - HALF - self.focus.y);
-            let (gx, gy) = (here.slope * 0.5, (below.value - above.value) * 0.5);
-            let (xx, yy) =
-                (here.sides - here.value * 2.0, above.value + below.value - here.value * 2.0);
-            *out = [
-                gx,
-                gy,
-                gx * x,
-                gy * x,
-                gx * y,
-                gy * y,
-                here.value - self.mean,
-                one,
-                xx,
-                yy,
-                below.slope - above.slope,
-            ];
-            (above, here) = (here, below);
-        }
-        let (mut normal, window) = (Normal::default(), f32x16::simd_from(simd, WINDOW));
-        for a in 0..TERMS {
-            let mut sums = [f32x16::splat(simd, 0.0); TERMS];
-            for (values, weight) in regressors.iter().zip(WINDOW) {
-                let weighted = values[a] * (window * weight);
-                for (sum, value) in sums.iter_mut().zip(values) {
-                    *sum = value.mul_add(weighted, *sum);
+        let zero = S::f32s::splat(simd, 0.0);
+        let mut totals = [[zero; TERMS]; TERMS];
+        for first in (0..SIDE).step_by(S::f32s::LEN) {
+            let (regressors, window) = (self.regressors(simd, first), strip(simd, &WINDOW, first));
+            for (a, total) in totals.iter_mut().enumerate() {
+                let mut sums = *total;
+                for (values, weight) in regressors.iter().zip(WINDOW) {
+                    let weighted = values[a] * (window * weight);
+                    for (sum, value) in sums.iter_mut().zip(values) {
+                        *sum = value.mul_add(weighted, *sum);
+                    }
                 }
+                *total = sums;
             }
-            for (b, sum) in sums.into_iter().enumerate().take(a + 1) {
+        }
+        let mut normal = Normal::default();
+        for (a, sums) in totals.iter().enumerate() {
+            for (b, sum) in sums.iter().enumerate().take(a + 1) {
                 normal[a][b] = sum.reduce_sum();
                 normal[b][a] = normal[a][b];
             }
@@ -294,8 +280,25 @@ impl Patch {
         normal
     }
 
-    /// The warped frame's weighted products with each regressor, and with itself. Whatever is the
-    /// same all down a column is multiplied in after the sum.
+    /// In each row of the strip that starts at the column `first`.
+    #[inline(always)]
+    fn regressors<S: Simd>(&self, simd: S, first: usize) -> [[S::f32s; TERMS]; SIDE] {
+        let (x, one) = (self.columns(simd, first), S::f32s::splat(simd, 1.0));
+        let mut regressors = [[one; TERMS]; SIDE];
+        let (mut above, mut here) = (self.line(simd, 0, first), self.line(simd, 1, first));
+        for (row, out) in regressors.iter_mut().enumerate() {
+            let (below, y) = (self.line(simd, row + 2, first), row as f32 - HALF - self.focus.y);
+            let (gx, gy) = (here.slope * 0.5, (below.value - above.value) * 0.5);
+            let (xx, yy) =
+                (here.sides - here.value * 2.0, above.value + below.value - here.value * 2.0);
+            let (value, xy) = (here.value - self.mean, below.slope - above.slope);
+            *out = [gx, gy, gx * x, gy * x, gx * y, gy * y, value, one, xx, yy, xy];
+            (above, here) = (here, below);
+        }
+        regressors
+    }
+
+    /// The warped frame's weighted products with each regressor, and with itself.
     #[inline(always)]
     fn correlate<S: Simd>(
         &self,
@@ -305,22 +308,36 @@ impl Patch {
     ) -> Option<([f32; TERMS], f32)> {
         let mut samples = Samples::default();
         sample(simd, image, warp.point - warp.linear * self.focus, warp.linear, &mut samples)?;
-        let [
-            mut gx,
-            mut gy,
-            mut gx_y,
-            mut gy_y,
-            mut value,
-            mut one,
-            mut xx,
-            mut yy,
-            mut xy,
-            mut energy,
-        ] = [f32x16::splat(simd, 0.0); _];
-        let (mut above, mut here) = (self.line(simd, 0), self.line(simd, 1));
+        let mut sums = [S::f32s::splat(simd, 0.0); TERMS + 1];
+        for first in (0..SIDE).step_by(S::f32s::LEN) {
+            let window = strip(simd, &WINDOW, first);
+            for (sum, columns) in sums.iter_mut().zip(&self.column_sums(simd, &samples, first)) {
+                *sum = columns.mul_add(window, *sum);
+            }
+        }
+        let mut products = [0.0; TERMS];
+        for (product, sum) in products.iter_mut().zip(&sums) {
+            *product = sum.reduce_sum();
+        }
+        Some((products, sums[TERMS].reduce_sum()))
+    }
+
+    /// Those products for each column of one strip. Whatever is the same all down a column is
+    /// multiplied in after the sum.
+    #[inline(always)]
+    fn column_sums<S: Simd>(
+        &self,
+        simd: S,
+        samples: &Samples,
+        first: usize,
+    ) -> [S::f32s; TERMS + 1] {
+        let zero = S::f32s::splat(simd, 0.0);
+        let [mut gx, mut gy, mut gx_y, mut gy_y, mut value] = [zero; _];
+        let [mut one, mut xx, mut yy, mut xy, mut energy] = [zero; _];
+        let (mut above, mut here) = (self.line(simd, 0, first), self.line(simd, 1, first));
         for (row, samples) in samples.iter().enumerate() {
             let (below, seen) =
-                (self.line(simd, row + 2), f32x16::load_array_ref(simd, samples) - self.mean);
+                (self.line(simd, row + 2, first), strip(simd, samples, first) - self.mean);
             let (weighted, y) = (seen * WINDOW[row], row as f32 - HALF - self.focus.y);
             let (across, down) = (here.slope * weighted, (below.value - above.value) * weighted);
             (gx, gy) = (gx + across, gy + down);
@@ -334,45 +351,45 @@ impl Patch {
                 ((below.slope - above.slope).mul_add(weighted, xy), seen.mul_add(weighted, energy));
             (above, here) = (here, below);
         }
-        let (x, window) = (self.columns(simd), f32x16::simd_from(simd, WINDOW));
+        let x = self.columns(simd, first);
         let (gx, gy, gx_y, gy_y) = (gx * 0.5, gy * 0.5, gx_y * 0.5, gy_y * 0.5);
         let (xx, yy) = (xx - value * 2.0, yy - value * 2.0);
-        let columns =
-            [gx, gy, gx * x, gy * x, gx_y, gy_y, value - one * self.mean, one, xx, yy, xy];
-        let mut products = [0.0; TERMS];
-        for (product, column) in products.iter_mut().zip(columns) {
-            *product = (column * window).reduce_sum();
-        }
-        Some((products, (energy * window).reduce_sum()))
+        [gx, gy, gx * x, gy * x, gx_y, gy_y, value - one * self.mean, one, xx, yy, xy, energy]
     }
 
-    /// Each column's offset from the tracked point.
+    /// The offsets of a strip's columns from the tracked point.
     #[inline(always)]
-    fn columns<S: Simd>(&self, simd: S) -> f32x16<S> {
-        f32x16::from_fn(simd, |column| column as f32 - HALF) - self.focus.x
+    fn columns<S: Simd>(&self, simd: S, first: usize) -> S::f32s {
+        S::f32s::from_fn(simd, |lane| lane as f32 - HALF) + first as f32 - self.focus.x
     }
 
     #[inline(always)]
-    fn line<S: Simd>(&self, simd: S, row: usize) -> Line<S> {
-        let pixels = &self.pixels[row];
-        let (left, right) = (widened(simd, &pixels[..SIDE]), widened(simd, &pixels[2..]));
-        Line { value: widened(simd, &pixels[1..=SIDE]), slope: right - left, sides: right + left }
+    fn line<S: Simd>(&self, simd: S, row: usize, first: usize) -> Line<S> {
+        let pixels = &self.pixels[row][first..][..S::f32s::LEN + 2];
+        let (left, right) = (widened(simd, pixels), widened(simd, &pixels[2..]));
+        Line { value: widened(simd, &pixels[1..]), slope: right - left, sides: right + left }
     }
 }
 
-/// A row of a patch, with the difference and the sum of each pixel's right and left neighbours.
+/// A row of a strip, with the difference and the sum of each pixel's right and left neighbours.
 #[derive(Clone, Copy)]
 struct Line<S: Simd> {
-    value: f32x16<S>,
-    slope: f32x16<S>,
-    sides: f32x16<S>,
+    value: S::f32s,
+    slope: S::f32s,
+    sides: S::f32s,
 }
 
 #[inline(always)]
-fn widened<S: Simd>(simd: S, pixels: &[u8]) -> f32x16<S> {
-    let mut wide = [0; SIDE];
-    wide.iter_mut().zip(pixels).for_each(|(wide, &pixel)| *wide = i32::from(pixel));
-    i32x16::simd_from(simd, wide).to_float()
+fn strip<S: Simd>(simd: S, row: &[f32; SIDE], first: usize) -> S::f32s {
+    S::f32s::from_slice(simd, &row[first..][..S::f32s::LEN])
+}
+
+/// The first of `pixels` that fill a register.
+#[inline(always)]
+fn widened<S: Simd>(simd: S, pixels: &[u8]) -> S::f32s {
+    let (mut wide, lanes) = ([0; SIDE], S::i32s::LEN);
+    wide.iter_mut().zip(&pixels[..lanes]).for_each(|(wide, &pixel)| *wide = i32::from(pixel));
+    S::i32s::from_slice(simd, &wide[..lanes]).to_float()
 }
 
 /// By Gauss-Jordan elimination. `None` unless the matrix is positive definite.

@@ -146,14 +146,18 @@ impl RowBuffer {
         for (axis, seen) in seen.iter().enumerate() {
             let mut columns = [[zero; TILE]; POINT_BLOCK + 1];
             let flat = columns.as_flattened_mut();
-            flat[..RIG_SIZE].copy_from_slice(&seen.by_rig);
-            flat[ERROR] = seen.error;
-            flat[SHARED..][..POSE_SIZE].copy_from_slice(&seen.by_pose);
-            flat[POINT_BLOCK * TILE..][..3].copy_from_slice(&seen.by_point);
-            for (block, mut vectors) in columns.into_iter().enumerate() {
-                for vector in &mut vectors {
-                    *vector *= gain;
+            let parts: [(usize, &[_]); 4] = [
+                (0, &seen.by_rig),
+                (ERROR, &[seen.error]),
+                (SHARED, &seen.by_pose),
+                (POINT_BLOCK * TILE, &seen.by_point),
+            ];
+            for (first, part) in parts {
+                for (column, &vector) in flat[first..].iter_mut().zip(part) {
+                    *column = vector * gain;
                 }
+            }
+            for (block, &vectors) in columns.iter().enumerate() {
                 for (entries, &place) in transposed(vectors).into_iter().zip(places) {
                     let (low, high) = entries.widen();
                     low.combine(high).store_array(&mut pairs[place][axis][block]);
