@@ -29,7 +29,7 @@ const FIX_PATH_M: (f64, f64) = (0.3, 100.0);
 /// The same for a start that the map has located.
 const LOCATED_PATH_M: f64 = 3.0;
 /// An adjustment that moves the camera less than this is left to the sightlines.
-const MAX_SILENT_SHIFT_M: f64 = 0.02;
+const MAX_SILENT_SHIFT_M: f64 = 0.01;
 
 /// What the map has done so far.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
