@@ -14,7 +14,7 @@ use crate::odometry::state::{Landmark, PriorTerm, State};
 /// A step that saves less chi-square than this on the images is so short that it needs no check
 /// and no other after it. While scale is loose, far less is linear.
 const CONVERGED_SAVING: f64 = 50.0;
-const CONVERGED_SAVING_WITH_DEPTH: f64 = 3.0;
+const CONVERGED_SAVING_WITH_DEPTH: f64 = 2.0;
 /// The Jacobians leave out a little, so the cost may rise by this much near its minimum.
 const TOLERATED_RISE: f64 = 3.0;
 /// A step that raises the cost is shortened by this factor, this many times at most.
@@ -26,8 +26,8 @@ const MAX_DEPTH_FACTOR: f64 = 2.0;
 const YOUNG_VIEWS: usize = 3;
 /// The IMU's errors of position and velocity are weighed by this power of the scene's inverse
 /// depth. In metres, the images' noise would shrink the world; in units of depth, the IMU's would
-/// swell it. Both are noisy, so the power is halfway between.
-const DEPTH_UNIT_POWER: f64 = 0.5;
+/// swell it. Both are noisy, so the power lies between 0 and 1; this one is by measurement.
+const DEPTH_UNIT_POWER: f64 = 0.35;
 
 /// What a linearisation costs, in chi-square.
 #[derive(Clone, Copy)]
