@@ -107,7 +107,7 @@ impl Adjuster {
 
         let mut local = LocalMap::new(map, keyframes, &views, self.first_own);
         local.add_views(&views, report.scale_sigma, path_m);
-        local.add_links(map);
+        local.add_links(map, self.first_own);
         let (new_from_old, stretches) = local.adjust(map)?;
         Some(Adjustment { new_from_old, stretches })
     }

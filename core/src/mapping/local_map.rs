@@ -173,13 +173,17 @@ impl LocalMap {
         }
     }
 
-    /// A settled keyframe at the far end of a link is held where it is.
-    pub fn add_links(&mut self, map: &Map) {
+    /// A keyframe at the far end of a link is held where it is, if an earlier run made it. One from
+    /// `first_own` on would pull the map's frame over to the present run's errors.
+    pub fn add_links(&mut self, map: &Map, first_own: KeyframeId) {
         let mut cameras: BTreeMap<_, _> = self.keyframes.iter().copied().zip(0..).collect();
         for link in &map.links {
             let ends = [link.newer, link.older].map(|id| &map.keyframes[&id]);
-            let is_inside = ends.iter().any(|end| self.keyframes.contains(&end.id));
-            if !is_inside || ends.iter().any(|end| end.settled_depth_m.is_none()) {
+            let is_inside = |end: &&Keyframe| self.keyframes.contains(&end.id);
+            let is_usable = |end: &&Keyframe| {
+                is_inside(end) || (end.id < first_own && end.settled_depth_m.is_some())
+            };
+            if !(ends.iter().any(is_inside) && ends.iter().all(is_usable)) {
                 continue;
             }
             let [newer, older] = ends.map(|end| {
@@ -269,4 +273,32 @@ fn stored_view(camera: usize, keyframe: &Keyframe, point: &MapPoint, sharing: f6
 fn triangulation_error(ray: &Vec3, other: &Vec3, sigma_rad: f64) -> f32 {
     (f64::from(SHARED_POSE_MARGIN) * sigma_rad * other.norm_squared() / ray.cross(other).norm())
         as f32
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// How far keyframe 0 moves, when keyframe 1 stands 5 cm from where their link says.
+    fn pull_m(first_own: KeyframeId) -> f64 {
+        let mut map = Map::default();
+        for id in 0..2 {
+            map.add_keyframe(0, Rigid::translation(f64::from(id), 0.0, 0.0), 500.0, Vec::new());
+            map.keyframe_mut(id).settled_depth_m = Some(2.0);
+        }
+        map.link_as_placed(1, 0, 1.0);
+        map.keyframe_mut(1).world_from_camera.translation.y += 0.05;
+        let views = [PassingView { pose: Rigid::identity(), sightings: Vec::new() }];
+        let mut local = LocalMap::new(&map, vec![0], &views, first_own);
+        local.add_views(&views, 0.1, 1.0);
+        local.add_links(&map, first_own);
+        local.adjust(&mut map).unwrap();
+        map.keyframes[&0].position().norm()
+    }
+
+    #[test]
+    fn only_the_keyframes_of_earlier_runs_hold_the_map() {
+        assert!(pull_m(2) > 0.04);
+        assert!(pull_m(1) < 0.001);
+    }
 }
