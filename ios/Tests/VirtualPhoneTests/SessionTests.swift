@@ -8,8 +8,7 @@ final class SessionTests: XCTestCase, @unchecked Sendable {
   @MainActor func testThePreviewIsSharpAndTheTrackedImageSmall() async throws {
     let phone = try VirtualPhone()
     let view = try await phone.showView()
-    // The second keyframe, at 0.1 s, begins to refine the lens.
-    try await phone.walk(to: 0.08)
+    try await phone.walk(to: 0.2)
     let device = try XCTUnwrap(phone.camera.device)
     XCTAssertEqual(device.focusMode, .continuousAutoFocus)
     XCTAssertFalse(device.isVideoHDREnabled || device.automaticallyAdjustsVideoHDREnabled)

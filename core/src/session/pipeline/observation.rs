@@ -48,7 +48,9 @@ impl Observation {
         refocus: Option<Refocus>,
         estimator: &Estimator,
     ) {
-        let rig = &estimate.rig;
+        // What a platform reports of its lens is better than a start's first guess.
+        let is_reported = refocus.is_some() && !estimate.has_position;
+        let rig = if is_reported { &estimator.calibration().rig } else { &estimate.rig };
         let (learnt, model) = (rig.camera.intrinsics, &mut self.camera.model);
         model.lens = rig.camera.lens;
         model.intrinsics = refocus.map_or(learnt, |refocus| refocused(&learnt, &refocus)).scaled(
