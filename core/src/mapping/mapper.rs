@@ -64,6 +64,8 @@ struct Constraint {
     keyframe: KeyframeId,
     camera_from_keyframe: Rigid,
     length_m: f64,
+    /// The path to the keyframe through the map's links, as they were.
+    path_m: f64,
     is_remote: bool,
 }
 
@@ -301,6 +303,7 @@ impl Mapper {
             keyframe: fix.keyframe.id,
             camera_from_keyframe: fix.camera_from_keyframe,
             length_m: FIX_PATH_M.0 + FIX_PATH_M.1 * fix.sigma_m,
+            path_m: search.path_m(fix.keyframe),
             is_remote: search.is_remote(fix.keyframe),
         };
         SearchResult { constraints: old.map(constraint).collect(), must_move, coverage }
@@ -318,8 +321,10 @@ impl Mapper {
         let closes_loop = found.constraints.iter().any(|constraint| constraint.is_remote);
         let is_new = found.coverage < MIN_COVERAGE && view.corners.len() >= MIN_CORNERS;
         if !(is_kept || closes_loop || is_new) {
-            if let Some(constraint) = found.constraints.first() {
-                (run.reference_keyframe, run.path_m) = (constraint.keyframe, constraint.length_m);
+            // A weak fix must not lengthen the path, or the next keyframe along would pass for a loop.
+            if let Some(&Constraint { keyframe, length_m, path_m, .. }) = found.constraints.first()
+            {
+                (run.reference_keyframe, run.path_m) = (keyframe, length_m.min(path_m));
             }
             return;
         }

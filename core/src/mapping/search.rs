@@ -187,9 +187,14 @@ impl<'a> Search<'a> {
         keyframe.submap == self.submap && keyframe.scale_sigma > max_scale_sigma
     }
 
-    /// In metres and radians. Another submap may be anywhere.
+    /// From the camera through the map's links. Infinite for another submap.
+    pub fn path_m(&self, keyframe: &Keyframe) -> f64 {
+        self.paths_m.get(&keyframe.id).copied().unwrap_or(f64::INFINITY)
+    }
+
+    /// In metres and radians.
     fn drift_allowance(&self, keyframe: &Keyframe) -> (f64, f64) {
-        let path_m = self.paths_m.get(&keyframe.id).copied().unwrap_or(f64::INFINITY);
+        let path_m = self.path_m(keyframe);
         (DRIFT_M.0 + DRIFT_M.1 * path_m, DRIFT_RAD.0 + DRIFT_RAD.1 * path_m)
     }
 
@@ -219,7 +224,7 @@ impl<'a> Surroundings<'a> for Search<'a> {
     }
 
     fn is_remote(&self, keyframe: &Keyframe) -> bool {
-        self.paths_m.get(&keyframe.id).is_none_or(|&path_m| path_m > LOOP_PATH_M)
+        self.path_m(keyframe) > LOOP_PATH_M
     }
 
     fn covisible(&self, keyframe: &Keyframe, camera: &Rigid) -> Vec<&'a Keyframe> {

@@ -19,16 +19,18 @@ const CUT_DIRECTIONS: u32 = 16;
 /// In the plane's axes.
 pub struct Holes(Vec<Vec2>);
 
+/// Where the ray to `sample` went through the plane, if it did.
+pub fn crossing(model: &PlaneModel, sample: &SurfacePoint) -> Option<Vec2> {
+    let depth_m = Some(-model.height(&sample.position)).filter(|&m| m > BEHIND_M)?;
+    let back_m = depth_m / model.incidence(sample);
+    let is_seen_through = (0.0..sample.distance_m).contains(&back_m)
+        && depth_m.powi(2) > BEHIND_SIGMAS.powi(2) * model.variance(sample);
+    is_seen_through.then(|| model.project(&(sample.position - sample.direction * back_m)))
+}
+
 impl Holes {
     pub fn new<'a>(model: &PlaneModel, witnesses: impl Iterator<Item = &'a SurfacePoint>) -> Self {
-        let crossing = |sample: &SurfacePoint| {
-            let depth_m = Some(-model.height(&sample.position)).filter(|&m| m > BEHIND_M)?;
-            let back_m = depth_m / model.incidence(sample);
-            let is_seen_through = (0.0..sample.distance_m).contains(&back_m)
-                && depth_m.powi(2) > BEHIND_SIGMAS.powi(2) * model.variance(sample);
-            is_seen_through.then(|| model.project(&(sample.position - sample.direction * back_m)))
-        };
-        Self(witnesses.filter_map(crossing).collect())
+        Self(witnesses.filter_map(|sample| crossing(model, sample)).collect())
     }
 
     /// Those that points of other planes show.

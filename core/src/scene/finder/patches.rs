@@ -6,6 +6,7 @@
 use glam::Vec3A;
 
 use super::cloud::SurfacePoint;
+use super::holes::crossing;
 use super::model::PlaneModel;
 use super::surface::Surface;
 use super::{PlaneFinder, find};
@@ -20,6 +21,8 @@ const INNER_POINTS: usize = 12;
 const WIDE_M: f64 = 0.9;
 /// A patch continues a plane within this many of its sigmas.
 const TOLERATED_SIGMAS: f32 = 3.0;
+/// A patch covers what is within this share of its distance from one of its points.
+const COVERED_SHARE: f32 = 0.03;
 /// A patch waits for this many keyframes.
 const PATIENCE: u32 = 4;
 
@@ -80,12 +83,20 @@ impl PlaneFinder {
         let tolerance_m = f64::from(
             TOLERATED_SIGMAS * patch.sigma * patch.normal.dot(patch.eye - patch.points[0]),
         );
+        let lies_in = |plane: &Surface| plane.is_continued_by(&surface, tolerance_m, &[]);
+        if patch.is_measured && self.surfaces.iter().any(lies_in) {
+            self.drop_hidden_points(patch, &surface);
+        }
         let continued = self
             .surfaces
             .iter()
             .find(|plane| plane.is_continued_by(&surface, tolerance_m, &self.cloud.samples));
+        let covers =
+            |plane: &Surface| lies_in(plane) && plane.distance(&surface.model.origin) < 0.0;
         let id = match continued {
             Some(plane) => plane.id,
+            // It spans a hole, and would only be cut down to a copy of that plane.
+            None if self.surfaces.iter().any(covers) => return,
             None => {
                 let same = earlier
                     .iter()
@@ -105,6 +116,22 @@ impl PlaneFinder {
         let support = points.into_iter().map(|point| SurfacePoint { plane: Some(id), ..point });
         self.cloud.samples.splice(first_recent..first_recent, support);
         self.stale.insert(id);
+    }
+
+    /// A point that was seen through the very spot where a known plane is now measured was misplaced,
+    /// or a door has closed. Left alone, it would cut that plane for good.
+    fn drop_hidden_points(&mut self, patch: &Patch, surface: &Surface) {
+        let is_covered = |hole: Vec2| {
+            let hole = single(&surface.model.unproject(&hole));
+            let reach_m = COVERED_SHARE * hole.distance(patch.eye);
+            patch.points.iter().any(|point| point.distance_squared(hole) < reach_m * reach_m)
+        };
+        let is_inside = |hole: &Vec2| surface.outline.contains(hole);
+        for sample in self.cloud.samples.iter_mut().filter(|sample| sample.plane.is_some()) {
+            if crossing(&surface.model, sample).filter(is_inside).is_some_and(is_covered) {
+                self.stale.extend(sample.plane.take());
+            }
+        }
     }
 }
 

@@ -1,9 +1,11 @@
 //! The finder on made-up points, with the noise that they declare.
 
+use glam::Vec3A;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
 use super::*;
+use crate::dense::Patch;
 
 const EYE: Vec3 = Vec3::new(0.0, 0.0, 1.4);
 const DEPTH_ERROR: f64 = 0.004;
@@ -207,4 +209,44 @@ fn a_floor_goes_on_across_a_bare_gap_and_tables_do_not() {
     let count =
         |height_m| room.finder.surfaces().iter().filter(|s| is_at(s, Vec3::z(), height_m)).count();
     assert_eq!((count(0.0), count(0.7)), (1, 2));
+}
+
+/// A part of the wall that is 3 m ahead, as matching gives it.
+fn wall_patch(from_x: f32, to_x: f32, is_measured: bool) -> Patch {
+    let columns = (0..).map(|step| from_x + 0.1 * step as f32).take_while(|&x| x <= to_x);
+    let points = columns.flat_map(|x| (0..20).map(move |z| Vec3A::new(x, 3.0, 0.1 * z as f32)));
+    let (eye, normal) = (Vec3A::new(0.0, 0.0, EYE.z as f32), Vec3A::NEG_Y);
+    Patch { eye, normal, points: points.collect(), sigma: 0.01, is_measured }
+}
+
+/// A floor that reaches through a doorway in the middle of a wall, which is known beside that.
+fn wall_with_a_doorway() -> Room {
+    let mut room = Room::any(7);
+    room.floor(1.0, 3.0).patch(30, [-0.4, 3.0, 0.0], [0.4, 4.0, 0.0]).look();
+    room.patch(60, [-2.5, 3.0, 0.0], [-0.5, 3.0, 2.0]).look();
+    room
+}
+
+fn walls(room: &Room) -> Vec<&Surface> {
+    room.finder.surfaces().iter().filter(|surface| !surface.model.is_horizontal()).collect()
+}
+
+#[test]
+fn a_wall_that_is_measured_where_the_floor_showed_through_it_is_whole_again() {
+    let mut room = wall_with_a_doorway();
+    room.finder.observe_patches(&[wall_patch(-2.5, 1.0, true)], |_| false, 0);
+    let [wall] = walls(&room)[..] else { panic!("{:?}", walls(&room)) };
+    assert!(wall.distance(&Vec3::new(0.0, 3.0, 0.3)) < 0.0);
+    assert!(room.finder.surfaces()[0].corners().all(|corner| corner.y < 3.3));
+}
+
+#[test]
+fn a_guess_at_a_wall_neither_closes_its_doorway_nor_makes_a_second_wall() {
+    let mut room = wall_with_a_doorway();
+    for _ in 0..6 {
+        room.finder.observe_patches(&[wall_patch(-2.5, 1.0, false)], |_| false, 0);
+    }
+    let [wall] = walls(&room)[..] else { panic!("{:?}", walls(&room)) };
+    assert!(wall.distance(&Vec3::new(0.0, 3.0, 0.3)) > 0.0);
+    assert_eq!(room.finder.last_id, wall.id);
 }
