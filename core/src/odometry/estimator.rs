@@ -41,7 +41,7 @@ impl Estimator {
         given: CalibrationEstimate,
         imu_noise: ImuNoise,
     ) -> Self {
-        let state = State::new(size.keyframes, max_features, given.rig, imu_noise);
+        let state = State::new(size.keyframes, max_features, &given, imu_noise);
         Self {
             given,
             calibration: given,

@@ -14,7 +14,7 @@ const INVERSE_DISTANCE_RANGE: (f64, f64) = (1e-3, 10.0);
 /// The point `origin + direction / inverse_distance`, in the world.
 ///
 /// The origin is a constant, not a keyframe's pose, so an observation involves only one pose.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Point {
     pub origin: Vec3,
     pub direction: Vec3,

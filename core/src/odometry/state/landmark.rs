@@ -3,7 +3,6 @@
 use arrayvec::ArrayVec;
 use nalgebra::Matrix3x2;
 
-use super::layout::MAX_KEYFRAMES;
 use crate::geometry::{Mat3, Vec2, Vec3};
 use crate::odometry::models::{Point, Reprojection, Sightline, Viewpoint, cauchy};
 use crate::vision::FeatureId;
@@ -67,13 +66,14 @@ pub struct FixedView {
     pub slides_left: Option<usize>,
 }
 
-#[derive(Clone, Debug)]
+/// Its lists are on the heap, as landmarks are moved up on every keyframe.
+#[derive(Debug, Default)]
 pub struct Landmark {
     pub id: FeatureId,
     pub point: Point,
     /// Oldest first.
-    pub observations: ArrayVec<Observation, { 2 * MAX_KEYFRAMES }>,
-    pub fixed_views: ArrayVec<FixedView, MAX_SIGHTLINES>,
+    pub observations: Vec<Observation>,
+    pub fixed_views: Box<ArrayVec<FixedView, MAX_SIGHTLINES>>,
     /// Where the inverse distance is held while the images do not tell it: its last measured value,
     /// or the scene's typical one. With no baseline, that keeps the camera from drifting.
     pub guess: f64,
@@ -88,20 +88,17 @@ pub struct Landmark {
 }
 
 impl Landmark {
-    pub fn new(id: FeatureId, point: Point) -> Self {
-        let guess = point.inverse_distance;
-        let (observations, fixed_views) = (ArrayVec::new(), ArrayVec::new());
-        Self {
-            id,
-            point,
-            observations,
-            fixed_views,
-            guess,
-            variance: guess * guess,
-            resolved: false,
-            baseline_sigmas: 0.0,
-            spent_until_ns: i64::MIN,
-        }
+    pub fn spare(max_observations: usize) -> Self {
+        Self { observations: Vec::with_capacity(max_observations), ..Self::default() }
+    }
+
+    /// Becomes a landmark that nothing has seen yet.
+    pub fn start(&mut self, id: FeatureId, point: Point) {
+        self.observations.clear();
+        self.fixed_views.clear();
+        (self.id, self.point, self.guess) = (id, point, point.inverse_distance);
+        (self.variance, self.resolved) = (self.guess * self.guess, false);
+        (self.baseline_sigmas, self.spent_until_ns) = (0.0, i64::MIN);
     }
 
     pub fn seen_in(&self, keyframe: usize) -> Option<&Observation> {

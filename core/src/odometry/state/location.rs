@@ -33,7 +33,7 @@ impl State {
             (nav.position, nav.velocity) =
                 (centre + (nav.position - centre) * scale, nav.velocity * scale);
         }
-        for landmark in &mut self.landmarks {
+        for landmark in self.landmarks.iter_mut() {
             let Point { origin, inverse_distance, .. } = &mut landmark.point;
             (*origin, *inverse_distance) =
                 (eye + (*origin - eye) * scale, *inverse_distance / scale);

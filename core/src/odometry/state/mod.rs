@@ -4,6 +4,7 @@
 
 mod keyframe;
 mod landmark;
+mod landmarks;
 mod layout;
 mod lens;
 mod lens_noise;
@@ -25,6 +26,7 @@ pub use prior_term::{MIN_STAMP_SIGMA_S, PriorTerm};
 use arrayvec::ArrayVec;
 use nalgebra::SVector;
 
+use self::landmarks::Landmarks;
 use self::lens_noise::{LensNoise, LensSigmas};
 use self::stabilizer::Stabilizer;
 use super::calibration::{CalibrationEstimate, LEARNT_BIAS_SIGMAS};
@@ -49,8 +51,7 @@ pub struct State {
     pub layout: Layout,
     /// Oldest first.
     pub keyframes: Vec<Keyframe>,
-    /// Sorted by id.
-    pub landmarks: Vec<Landmark>,
+    pub landmarks: Landmarks,
 
     pub rig: Rig,
     /// The other camera of a stereo rig, which keeps its own optics and its place beside the first.
@@ -83,12 +84,18 @@ pub struct State {
 }
 
 impl State {
-    pub fn new(max_keyframes: usize, max_features: usize, rig: Rig, imu_noise: ImuNoise) -> Self {
+    pub fn new(
+        max_keyframes: usize,
+        max_features: usize,
+        calibration: &CalibrationEstimate,
+        imu_noise: ImuNoise,
+    ) -> Self {
+        let (rig, cameras) = (calibration.rig, 1 + usize::from(calibration.second.is_some()));
         let max_landmarks = max_features * LANDMARKS_PER_FEATURE;
         Self {
             layout: Layout { keyframes: max_keyframes },
             keyframes: Vec::with_capacity(max_keyframes),
-            landmarks: Vec::with_capacity(max_landmarks),
+            landmarks: Landmarks::new(max_landmarks, cameras * max_keyframes),
             rig,
             second: rig,
             rig_sigmas: RigSigmas::default(),
@@ -174,7 +181,7 @@ impl State {
                     let Some((origin, direction)) = viewpoint.ray(&feature.pixel) else { continue };
                     let point =
                         Point { origin, direction, inverse_distance: self.mean_inverse_distance };
-                    self.landmarks.insert(place, Landmark::new(feature.id, point));
+                    self.landmarks.insert(place, feature.id, point);
                     place
                 }
             };
@@ -219,9 +226,9 @@ impl State {
         for keyframe in &mut self.keyframes {
             keyframe.nav = keyframe.nav.moved(new_from_old);
         }
-        for landmark in &mut self.landmarks {
+        for landmark in self.landmarks.iter_mut() {
             landmark.point = landmark.point.moved(new_from_old);
-            for view in &mut landmark.fixed_views {
+            for view in landmark.fixed_views.iter_mut() {
                 view.sightline = view.sightline.moved(new_from_old);
             }
         }
@@ -247,7 +254,7 @@ impl State {
         }
         (self.keyframes[leaving].inertial, self.keyframes[leaving].follows_previous) =
             (None, false);
-        self.landmarks.retain_mut(|landmark| {
+        self.landmarks.retain(|landmark| {
             landmark.observations.retain(|seen| seen.keyframe != leaving);
             landmark
                 .observations
@@ -305,7 +312,7 @@ impl State {
     pub fn measure_baselines(&mut self, speed_sigma: f64) {
         let eyes: ArrayVec<_, MAX_KEYFRAMES> =
             (0..self.keyframes.len()).map(|k| self.camera_position(k)).collect();
-        for landmark in &mut self.landmarks {
+        for landmark in self.landmarks.iter_mut() {
             let first = landmark.observations[0].keyframe;
             let in_sigmas = |seen: &Observation| {
                 let elapsed_s = seconds(
@@ -354,7 +361,7 @@ impl State {
     pub fn triangulate(&mut self, wanted: impl Fn(&Landmark) -> bool) {
         self.prepare_viewpoints();
         let noise_scale = self.pixel_noise.effective_scale();
-        for landmark in &mut self.landmarks {
+        for landmark in self.landmarks.iter_mut() {
             if self.depth_is_estimated {
                 landmark.guess = self.mean_inverse_distance;
             }

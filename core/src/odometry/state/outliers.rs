@@ -31,7 +31,7 @@ impl State {
         self.rejected.clear();
         self.sample.clear();
         let (newest, mut inliers) = (self.keyframes.len() - 1, 0);
-        for landmark in &mut self.landmarks {
+        for landmark in self.landmarks.iter_mut() {
             let (point, views) = (&landmark.point, landmark.observations.len());
             landmark.fixed_views.retain(|view| {
                 view.sightline

@@ -24,7 +24,7 @@ impl Successor for Filter {
             (keyframe.inertial, keyframe.follows_previous) = (None, false);
             self.clones.push(PoseClone { first_position: keyframe.nav.position, is_key: true });
         }
-        for track in &mut state.landmarks {
+        for track in state.landmarks.iter_mut() {
             // The newest observation is used again, as the link to the next keyframe.
             track.spent_until_ns = newest.time_ns - 1;
             track.fixed_views.clear();

@@ -75,7 +75,7 @@ impl Optimizer {
         imu: &ImuHistory,
     ) -> Result<f64, Singular> {
         let mean = state.mean_inverse_distance;
-        for landmark in &mut state.landmarks {
+        for landmark in state.landmarks.iter_mut() {
             let own = &mut landmark.point.inverse_distance;
             *own = mean * (mean / *own).clamp(0.1, 3.0);
         }

@@ -29,7 +29,7 @@ fn walk(
         Recording::new(rig, Motion::walk(duration_s, 1), scene, model, 1);
     let calibration =
         CalibrationEstimate::new(Rig { readout_s: 0.02, ..rig }, RigSigmas::from_array([0.001; _]));
-    let mut state = State::new(size.keyframes, max_tracks, calibration.rig, ImuNoise::PHONE);
+    let mut state = State::new(size.keyframes, max_tracks, &calibration, ImuNoise::PHONE);
     let mut optimizer = Optimizer::new(size, &state);
 
     let mut error_m = 0.0;
