@@ -42,6 +42,19 @@ impl Landmarks {
             }
         }
     }
+
+    /// Sets aside all but one in `stride`, and returns how many those are.
+    pub fn thin_out(&mut self, stride: usize) -> usize {
+        let (before, mut turns) = (self.live, (0..stride).cycle());
+        self.retain(|_| turns.next() == Some(0));
+        before - self.live
+    }
+
+    /// Undoes [`Self::thin_out`], if none has come or gone since.
+    pub fn bring_back(&mut self, count: usize) {
+        self.live += count;
+        self.sort_unstable_by_key(|landmark| landmark.id);
+    }
 }
 
 impl Deref for Landmarks {

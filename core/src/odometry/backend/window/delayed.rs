@@ -43,6 +43,8 @@ const MAX_SOLVED_KEYFRAMES: usize = 20;
 const ITERATIONS: usize = 3;
 /// The solves after which the mirror image is tried: ever more seldom, as parallax rules it out.
 const MIRRORED_SOLVES: [usize; 6] = [4, 6, 9, 13, 18, 25];
+/// A start whose scale is surer than this has had that parallax.
+const MIN_MIRRORED_SCALE_SIGMA: f64 = 0.06;
 
 pub struct Delay {
     /// What was known before the first keyframe.
@@ -152,8 +154,9 @@ impl Optimizer {
         let scale_sigma = self.marginals(state).scale(f64::EPSILON).unwrap_or(f64::INFINITY);
         if let Some(delay) = &mut self.delay {
             (delay.scale_sigma, delay.solves) = (scale_sigma, delay.solves + 1);
-            delay.mirror_is_due =
-                delay.calibration.second.is_none() && MIRRORED_SOLVES.contains(&delay.solves);
+            delay.mirror_is_due = delay.calibration.second.is_none()
+                && scale_sigma > MIN_MIRRORED_SCALE_SIGMA
+                && MIRRORED_SOLVES.contains(&delay.solves);
         }
         Ok(())
     }

@@ -11,6 +11,8 @@ use crate::odometry::state::{Keyframe, State};
 /// Steps with the reversed depths held, and then with them free.
 const HELD_STEPS: usize = 2;
 const FREE_STEPS: usize = 3;
+/// It is tried on so few landmarks that they have about this many views, which bounds the time.
+const MAX_VIEWS: usize = 1000;
 /// The mirror image must save this much chi-square.
 const MIN_SAVING: f64 = 5.0;
 
@@ -57,6 +59,18 @@ impl Checkpoint {
 impl Optimizer {
     /// Only while marginalisation is delayed. True if the mirror image was better.
     pub(super) fn try_mirror_image(&mut self, state: &mut State, imu: &ImuHistory) -> bool {
+        let views: usize = state.landmarks.iter().map(|it| it.observations.len()).sum();
+        let stride = views.div_ceil(MAX_VIEWS).max(1);
+        let set_aside = state.landmarks.thin_out(stride);
+        let is_better = self.adopt_if_better(state, imu);
+        state.landmarks.bring_back(set_aside);
+        if is_better && stride > 1 {
+            state.triangulate(|_| true);
+        }
+        is_better
+    }
+
+    fn adopt_if_better(&mut self, state: &mut State, imu: &ImuHistory) -> bool {
         let (noise, cost) = (state.pixel_noise, self.cost_afresh(state, imu));
         self.checkpoint.save(state);
         let mirrored = self.solve_mirror_image(state, noise, imu);
