@@ -1,5 +1,6 @@
 //! Upright planes: through pixels whose depth is measured, and standing on the floor's edges.
 
+use fearless_simd::{Level, dispatch};
 use glam::{Vec2, Vec3A, Vec3Swizzles};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 
@@ -227,7 +228,7 @@ impl WallFinder {
             column.clear();
             column.extend(self.samples.iter().map(|sample| coordinates(sample)[axis]));
         }
-        let [a, b, c, d] = &self.columns;
+        let ([a, b, c, d], level) = (&self.columns, Level::new());
         let trials = if self.samples.len() < min_count { 0 } else { TRIALS };
         let scored = (0..trials).filter_map(|_| {
             // A pair that the model does not hold itself is quickly drawn again.
@@ -241,7 +242,7 @@ impl WallFinder {
                 .zip(c)
                 .zip(d)
                 .map(|(((a, b), c), d)| u32::from(holds([*a, *b, *c, *d])));
-            Some((all.sum::<u32>() as usize, pair))
+            Some((dispatch!(level, _ => all.sum::<u32>()) as usize, pair))
         });
         scored
             .max_by_key(|(count, _)| *count)

@@ -9,7 +9,7 @@ use nalgebra::Matrix2;
 
 use super::Point;
 use super::image::{LANES, Luma, PaddedImage};
-use super::pyramid::{Pyramid, scale, to_level};
+use super::pyramid::{LEVELS, Pyramid, scale, to_level};
 use super::sampling::{gather, neighbours, start_of};
 use crate::geometry::Vec2;
 
@@ -97,41 +97,51 @@ impl Describer {
 
     pub fn describe(&self, placement: &Placement) -> Descriptor {
         let (point, axes) = placement.narrowed();
-        self.sample(point, axes).descriptor()
+        let (ends, mut samples) = (self.level_ends(axes), Samples::BLANK);
+        dispatch!(self.pyramid.levels[0].simd, simd => {
+            self.sample(simd, point, axes, &ends, &mut samples);
+            samples.descriptor(simd)
+        })
     }
 
     /// Slides the pattern to where the image agrees best with `wanted`, up to about 4 pixels away.
     /// Returns that pixel and the distance left. Stops at once if that starts above `hopeless`.
     pub fn align(&self, wanted: &Descriptor, start: &Placement, hopeless: u32) -> (Vec2, u32) {
         let (mut point, axes) = start.narrowed();
-        let (mut distance, level) = (u32::MAX, self.pyramid.levels[0].simd);
-        for _ in 0..MAX_ITERATIONS {
-            let samples = self.sample(point, axes);
-            let seen = samples.descriptor();
+        let (ends, mut samples, mut distance) = (self.level_ends(axes), Samples::BLANK, u32::MAX);
+        dispatch!(self.pyramid.levels[0].simd, simd => for _ in 0..MAX_ITERATIONS {
+            self.sample(simd, point, axes, &ends, &mut samples);
+            let seen = samples.descriptor(simd);
             distance = seen.distance(wanted);
             if distance > hopeless {
                 break;
             }
-            let step = dispatch!(level, simd => samples.step_to_flip(simd, &seen, wanted));
+            let step = samples.step_to_flip(simd, &seen, wanted);
             point += step;
             if step.length_squared() < CONVERGED_STEP.powi(2) {
                 break;
             }
-        }
+        });
         (Vec2::new(point.x.into(), point.y.into()), distance)
     }
 
-    fn sample(&self, centre: Point, axes: Mat2) -> Samples {
+    /// For each level, the first sample that is read from a higher one.
+    fn level_ends(&self, axes: Mat2) -> [usize; LEVELS] {
         let zoom = axes.determinant().abs().sqrt();
-        let mut samples = Samples { values: [0.0; PADDED], slopes: [[0.0; PADDED]; 2] };
-        let mut first = 0;
-        for (level, padded) in self.pyramid.levels.iter().enumerate() {
+        std::array::from_fn(|level| {
             let limit = LEVEL_RADII.get(level).map_or(f32::INFINITY, |radius| radius / zoom);
-            let end = first + self.radii[first..].partition_point(|&radius| radius < limit);
+            self.radii.partition_point(|&radius| radius < limit)
+        })
+    }
+
+    #[inline(always)]
+    fn sample<S: Simd>(&self, simd: S, centre: Point, axes: Mat2, ends: &[usize; LEVELS], samples: &mut Samples) {
+        let mut first = 0;
+        for (level, (padded, &end)) in self.pyramid.levels.iter().zip(ends).enumerate() {
             let shrink = 1.0 / scale(level);
             let (centre, axes) = (to_level(centre, level), axes * shrink);
             // The last vector runs into the next level's samples, which then replace it.
-            dispatch!(padded.simd, simd => for start in (first..end).step_by(LANES) {
+            for start in (first..end).step_by(LANES) {
                 let u = f32x8::from_slice(simd, &self.places[0][start..][..LANES]);
                 let v = f32x8::from_slice(simd, &self.places[1][start..][..LANES]);
                 let x = u * axes.x_axis.x + v * axes.y_axis.x + centre.x;
@@ -140,10 +150,9 @@ impl Describer {
                 value.store_slice(&mut samples.values[start..][..LANES]);
                 (across * shrink).store_slice(&mut samples.slopes[0][start..][..LANES]);
                 (down * shrink).store_slice(&mut samples.slopes[1][start..][..LANES]);
-            });
+            }
             first = end;
         }
-        samples
     }
 }
 
@@ -155,15 +164,18 @@ impl Placement {
 }
 
 impl Samples {
-    fn descriptor(&self) -> Descriptor {
-        // Multiplying eight bytes of 0 or 1 by this gathers them as the bits of the top byte.
-        const GATHER: u64 = 0x0102_0408_1020_4080;
-        Descriptor(PARTNERS.map(|partner| {
-            let brighter: [u8; 64] =
-                std::array::from_fn(|n| u8::from(self.values[n] > self.values[n + partner]));
-            let pack = |eight| (u64::from_le_bytes(eight).wrapping_mul(GATHER) >> 56) as u8;
-            u64::from_le_bytes(std::array::from_fn(|byte| pack(brighter.as_chunks().0[byte])))
-        }))
+    const BLANK: Self = Self { values: [0.0; PADDED], slopes: [[0.0; PADDED]; 2] };
+
+    #[inline(always)]
+    fn descriptor<S: Simd>(&self, simd: S) -> Descriptor {
+        let mut words = [0; 4];
+        for (word, partner) in words.iter_mut().zip(PARTNERS) {
+            for first in (0..64).step_by(16) {
+                let is_brighter = differences(simd, &self.values[first..], partner).simd_gt(0.0);
+                *word |= is_brighter.to_bitmask() << first;
+            }
+        }
+        Descriptor(words)
     }
 
     /// A Gauss-Newton step on the margins by which the comparisons that differ have failed.

@@ -4,7 +4,7 @@
 //! six affine motions, itself and a constant (gain and offset), and its three second derivatives
 //! (a change of blur, to first order). The normal matrix depends on the patch alone.
 
-use fearless_simd::{dispatch, f32x16, prelude::*};
+use fearless_simd::{dispatch, f32x16, i32x16, prelude::*, u8x16};
 use glam::{Mat2, Mat4, Vec4};
 
 use super::Point;
@@ -387,9 +387,13 @@ fn strip<S: Simd>(simd: S, row: &[f32; SIDE], first: usize) -> S::f32s {
 /// The first of `pixels` that fill a register.
 #[inline(always)]
 fn widened<S: Simd>(simd: S, pixels: &[u8]) -> S::f32s {
-    let (mut wide, lanes) = ([0; SIDE], S::i32s::LEN);
-    wide.iter_mut().zip(&pixels[..lanes]).for_each(|(wide, &pixel)| *wide = i32::from(pixel));
-    S::i32s::from_slice(simd, &wide[..lanes]).to_float()
+    let (mut bytes, lanes) = ([0; SIDE], S::i32s::LEN);
+    bytes[..lanes].copy_from_slice(&pixels[..lanes]);
+    // As one load. Byte by byte, the compiler would piece overlapping rows together from each other.
+    let (low, high) = u8x16::simd_from(simd, bytes).widen();
+    let (low, high) = low.combine(high).widen();
+    let wide: i32x16<S> = low.combine(high).bitcast();
+    S::i32s::from_slice(simd, &wide.as_slice()[..lanes]).to_float()
 }
 
 /// By Gauss-Jordan elimination. `None` unless the matrix is positive definite.

@@ -33,6 +33,10 @@ pub struct SurfacePoint {
 }
 
 impl SurfacePoint {
+    pub fn last_round(&self) -> Option<u64> {
+        self.recent.map(|(_, round)| round)
+    }
+
     pub fn transform(&mut self, new_from_old: &Rigid) {
         self.position = new_from_old.transform_point(&self.position.into()).coords;
         self.direction = new_from_old * self.direction;
@@ -78,7 +82,7 @@ impl Cloud {
     /// Keeps the `count` points that were seen last as recent, less those that `novel` repeats.
     fn retire_all_but(&mut self, count: usize, novel: &[SurfacePoint]) {
         let first = self.first_recent();
-        let mut rounds: Vec<_> = self.samples[first..].iter().filter_map(last_round).collect();
+        let mut rounds: Vec<_> = self.samples[first..].iter().filter_map(SurfacePoint::last_round).collect();
         let oldest_kept = match rounds.len().checked_sub(count + 1) {
             Some(excess) => self.round.min(*rounds.select_nth_unstable(excess).1 + 1),
             None => 0,
@@ -87,7 +91,7 @@ impl Cloud {
             let repeats = |new: &SurfacePoint| {
                 (new.position - sample.position).norm_squared() < SAME_CORNER_M.powi(2)
             };
-            let seen = last_round(sample);
+            let seen = sample.last_round();
             if seen < Some(oldest_kept) || (seen < Some(self.round) && novel.iter().any(repeats)) {
                 sample.recent = None;
             }
@@ -109,10 +113,6 @@ impl Cloud {
 
 fn track(sample: &SurfacePoint) -> Option<FeatureId> {
     sample.recent.map(|(track, _)| track)
-}
-
-fn last_round(sample: &SurfacePoint) -> Option<u64> {
-    sample.recent.map(|(_, round)| round)
 }
 
 /// `None` for a point that is too uncertain to be of use.
