@@ -121,12 +121,15 @@ impl DenseMapper {
             last.translation.distance(pose.translation) < MIN_STEP.0
                 && last.z_axis.distance(pose.z_axis) < MIN_STEP.1
         };
-        let image = report.luma().filter(|_| !self.history.newest().is_some_and(is_near))?;
+        if self.history.newest().is_some_and(is_near) {
+            return None;
+        }
         let view = self.history.push();
         (view.time_ns, view.world_from_camera) = (report.newest().time_ns, pose);
         let pixels = if self.wants_depth { DEPTH_PIXELS } else { PLANE_PIXELS };
+        let image = &report.image.pyramid;
         let rectifier =
-            self.rectifier.get_or_insert_with(|| Rectifier::new(&report.camera, pixels));
+            self.rectifier.get_or_insert_with(|| Rectifier::new(image, &report.camera, pixels));
         rectifier.rectify(image, &report.camera, &report.shutter_turn, view);
         Some(())
     }

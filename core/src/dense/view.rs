@@ -5,7 +5,7 @@ use glam::{Affine3A, Vec2};
 
 use super::pinhole::{Pinhole, Warp};
 use crate::geometry::{Camera, Vec3, so3};
-use crate::vision::{Luma, Resizer, bilinear};
+use crate::vision::{Luma, Pyramid, Resizer, bilinear};
 
 /// A power of two that holds a doubled image, so that a masked index needs no bounds check.
 pub const DETAIL_LEN: usize = 1 << 17;
@@ -49,14 +49,15 @@ pub struct Rectifier {
 }
 
 impl Rectifier {
-    pub fn new(camera: &Camera, pixels: usize) -> Self {
+    pub fn new(pyramid: &Pyramid, camera: &Camera, pixels: usize) -> Self {
         let pinhole = Pinhole::new(camera, pixels);
         let Pinhole { width, height, .. } = pinhole.doubled();
+        let source = pyramid.level_for(width);
         Self {
             pixels,
             resizer: Resizer::new(
-                camera.width,
-                camera.height,
+                source.width,
+                source.height,
                 width.min(camera.width),
                 height.min(camera.height),
             ),
@@ -69,14 +70,23 @@ impl Rectifier {
     }
 
     /// `shutter_turn` is the camera's rotation from its first row's exposure to its last's.
-    pub fn rectify(&mut self, image: Luma, camera: &Camera, shutter_turn: &Vec3, view: &mut View) {
+    pub fn rectify(
+        &mut self,
+        pyramid: &Pyramid,
+        camera: &Camera,
+        shutter_turn: &Vec3,
+        view: &mut View,
+    ) {
         view.pinhole = Pinhole::new(camera, self.pixels);
         let doubled @ Pinhole { width, height, .. } = view.pinhole.doubled();
-        let small = self.resizer.fit(image);
+        let source = pyramid.level_for(width);
+        // A level's last pixel may reach beyond the image.
+        let pitch = (camera.width as f32 / source.width as f32).round();
+        let small = self.resizer.fit(source);
         let scale = Vec2::new(
-            small.width as f32 / image.width as f32,
-            small.height as f32 / image.height as f32,
-        );
+            small.width as f32 / source.width as f32,
+            small.height as f32 / source.height as f32,
+        ) / pitch;
         self.warp.set(width, height, |x, y| {
             let ray = Vec3::from(doubled.ray(x, y).to_array().map(f64::from));
             let exposed = |pixel| {

@@ -2,7 +2,7 @@
 //!
 //! Camera axes are x right, y down, z forward; the centre of the top-left pixel is (0, 0).
 
-use nalgebra::{Matrix2, Matrix2x3, Matrix2x5, Vector5};
+use nalgebra::{Matrix2, Matrix2x3, Matrix2x5, Matrix3x2, Vector5};
 
 use super::{Vec2, Vec3};
 
@@ -64,6 +64,12 @@ pub struct Projection {
     pub by_ray: Matrix2x3<f64>,
     /// By the step that [`Camera::adjust`] takes.
     pub by_intrinsics: Matrix2x5<f64>,
+}
+
+/// The pseudo-inverse of a projection's `by_ray`: how a ray moves across itself with its pixel.
+#[inline]
+pub fn ray_by_pixel(by_ray: &Matrix2x3<f64>) -> Option<Matrix3x2<f64>> {
+    Some(by_ray.transpose() * (by_ray * by_ray.transpose()).try_inverse()?)
 }
 
 /// A point on the distorted image plane at unit focal length, and its derivatives.

@@ -15,7 +15,7 @@ mod test_scene;
 mod triangulation;
 mod two_view;
 
-pub use camera::{Camera, Intrinsics, Lens};
+pub use camera::{Camera, Intrinsics, Lens, ray_by_pixel};
 pub use epipolar_check::EpipolarCheck;
 pub use lanes::{LANES, Vec3x8, transposed};
 pub use pnp::{PointMatch, absolute_pose};

@@ -7,7 +7,7 @@ use super::adjustment::Adjustment;
 use super::fix::{self, Fix, Surroundings};
 use super::ids::{KeyframeId, PinId, SubmapId};
 use super::map::{Link, Map, Pin};
-use super::query::{Extractor, QueryFrame};
+use super::query::QueryFrame;
 use super::recognition::{Recognition, Recognizer};
 use super::run::Run;
 use super::search::Search;
@@ -22,6 +22,8 @@ const RECENT_NS: i64 = 8_000_000_000;
 /// A view is kept when the map holds less than this share of its corners, and it has this many.
 const MIN_COVERAGE: f64 = 0.55;
 const MIN_CORNERS: usize = 20;
+/// With this share, the next view need not be searched for.
+const FULL_COVERAGE: f64 = 0.7;
 /// A corner counts as mapped within this share of the view's half angle of a point found again.
 const COVERAGE_REACH: f64 = 0.15;
 /// A fix's uncertainty as a length of odometry: a floor in metres, and metres per metre of sigma.
@@ -44,7 +46,6 @@ pub struct MapCounters {
 pub struct Mapper {
     map: Map,
     budget_bytes: usize,
-    extractor: Option<Extractor>,
     run: Option<Run>,
     recognizer: Recognizer,
     /// When each of the recent keyframes was made.
@@ -82,7 +83,6 @@ impl Mapper {
         Self {
             map: Map::default(),
             budget_bytes,
-            extractor: None,
             run: None,
             recognizer: Recognizer::default(),
             recent: VecDeque::new(),
@@ -177,9 +177,7 @@ impl Mapper {
             ended.finish(&mut self.map);
             self.recognizer = Recognizer::default();
         }
-        let Some(image) = report.luma() else { return };
-        Extractor::look_at(&mut self.extractor, image);
-        let view = QueryFrame::new(report, self.extractor.as_ref());
+        let view = QueryFrame::new(report);
         let search = Search {
             map: &self.map,
             view: &view,
@@ -204,15 +202,14 @@ impl Mapper {
             // It was sent before our last correction arrived.
             return;
         }
-        let mut extractor = self.extractor.take();
-        if let Some(image) = report.luma().filter(|_| report.may_recognize) {
-            Extractor::look_at(&mut extractor, image);
-        }
-        let view = QueryFrame::new(report, extractor.as_ref());
+        let view = QueryFrame::new(report);
         let starts_run = expected != Some(report.epoch);
         let mut run = self.follow(report, &view, starts_run);
 
-        let found = self.search(&mut run, &view, report.time_ns, update);
+        let found = match run.is_on_mapped_ground(&view) {
+            true => SearchResult { constraints: Vec::new(), must_move: false, coverage: 1.0 },
+            false => self.search(&mut run, &view, report.time_ns, update),
+        };
         run.fading.apply(&mut self.map);
         self.extend_map(&mut run, report, &view, &found, starts_run);
         if let Some(trajectory) = &mut self.trajectory {
@@ -226,7 +223,7 @@ impl Mapper {
         }
         self.waypoints.note(&self.map, run.epoch, report.time_ns, run.reference_keyframe);
         self.keep_to_budget(&run);
-        (self.run, self.extractor) = (Some(run), extractor);
+        self.run = Some(run);
     }
 
     fn follow(&mut self, report: &KeyframeReport, view: &QueryFrame, starts_run: bool) -> Run {
@@ -283,7 +280,7 @@ impl Mapper {
             first_recent,
             first_own: run.first_keyframe,
         };
-        let Recognition { agreeing, superseded, confirmed } = match view.extractor {
+        let Recognition { agreeing, superseded, confirmed } = match view.describer {
             Some(_) => self.recognizer.recognize(&search),
             None => Recognition::default(),
         };
@@ -306,6 +303,10 @@ impl Mapper {
             path_m: search.path_m(fix.keyframe),
             is_remote: search.is_remote(fix.keyframe),
         };
+        let is_settled = !(must_move || self.recognizer.is_pending());
+        if is_settled && coverage > FULL_COVERAGE && old.clone().next().is_some() {
+            run.note_mapped(view);
+        }
         SearchResult { constraints: old.map(constraint).collect(), must_move, coverage }
     }
 

@@ -6,7 +6,7 @@ use nalgebra::{Matrix2, Matrix2x3};
 use super::map::{Keyframe, MapPoint};
 use super::query::{QueryFrame, cast_onto, level_axes, nearest, pattern_size, up_in, upright_axes};
 use super::vocabulary::Word;
-use crate::geometry::{PointMatch, Rigid, Vec2, Vec3};
+use crate::geometry::{PointMatch, Rigid, Vec2, Vec3, ray_by_pixel};
 use crate::vision::{Descriptor, Placement};
 
 /// In bits: the most by which two views of a point differ, once aligned and before.
@@ -176,13 +176,12 @@ impl<'a> Prediction<'a> {
                 Some(pixel).filter(|pixel| (pixel - predicted).norm() < CORNER_REACH_PX * size)?
             }
         };
-        let describer = &view.extractor?.describer;
+        let describer = view.describer?;
         let placements = self.axes.into_iter().flatten().map(|axes| Placement { pixel, axes });
         let mut aligned = placements
             .map(|placement| describer.align(&self.point.descriptor, &placement, NEAR_POINT));
         let (found, _) = aligned.find(|(_, distance)| *distance <= SAME_POINT)?;
-        let by_pixel =
-            self.by_bearing.tr_mul(&(self.by_bearing * self.by_bearing.transpose()).try_inverse()?);
+        let by_pixel = ray_by_pixel(&self.by_bearing)?;
         let bearing = (self.bearing + by_pixel * (found - predicted)).normalize();
         let sigma_px = ((ALIGNMENT_SIGMA_PX * size).powi(2) + self.smear.norm_squared()).sqrt();
         let Self { keyframe, point, .. } = *self;

@@ -1,13 +1,13 @@
 //! The newest keyframe, prepared for matching.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::OnceCell;
 
 use nalgebra::{Matrix2, Matrix2x3, Matrix3x2};
 
 use super::vocabulary::{Vocabulary, Word};
 use crate::geometry::{Camera, Rigid, Vec2, Vec3, so3, tangent_basis};
 use crate::odometry::KeyframeReport;
-use crate::vision::{Describer, Descriptor, FeatureId, KeypointDetector, Luma, OCTAVES, Placement};
+use crate::vision::{Describer, Descriptor, FeatureId, KeypointDetector, OCTAVES, Placement};
 
 /// The most keypoints that a view has in each octave, besides its tracks.
 const KEYPOINTS: [usize; OCTAVES] = [40, 60, 24];
@@ -32,12 +32,6 @@ pub struct Corner {
     pub depth_error: f64,
 }
 
-/// Finds and describes the corners of one image after another.
-pub struct Extractor {
-    pub describer: Describer,
-    detector: RefCell<KeypointDetector>,
-}
-
 pub struct QueryFrame<'a> {
     pub camera: Camera,
     pub world_from_camera: Rigid,
@@ -47,8 +41,8 @@ pub struct QueryFrame<'a> {
     pub is_provisional: bool,
     /// Sorted by track.
     pub corners: Vec<Corner>,
-    /// `None` with no image.
-    pub extractor: Option<&'a Extractor>,
+    /// `None` if the image is not to be looked at.
+    pub describer: Option<Describer<'a>>,
     shutter_turn: Vec3,
     /// Most keyframes are neither kept nor lost, and need none.
     keypoints: OnceCell<Vec<Keypoint>>,
@@ -81,25 +75,8 @@ pub fn pattern_size(octave: u8) -> f64 {
     f64::from(1 << octave)
 }
 
-impl Extractor {
-    /// Has the one in `slot`, or a new one, look at `image`.
-    pub fn look_at(slot: &mut Option<Self>, image: Luma) {
-        let extractor = slot.get_or_insert_with(|| Self {
-            describer: Describer::new(image.width, image.height),
-            detector: KeypointDetector::new(
-                image.width,
-                image.height,
-                KEYPOINTS.map(|count| 3 * count),
-            )
-            .into(),
-        });
-        extractor.describer.look_at(image);
-    }
-}
-
 impl<'a> QueryFrame<'a> {
-    /// `extractor` must be looking at the report's image.
-    pub fn new(report: &KeyframeReport, extractor: Option<&'a Extractor>) -> Self {
+    pub fn new(report: &'a KeyframeReport) -> Self {
         let (camera, world_from_camera) = (report.camera, report.newest().world_from_camera);
         let corners = report.image.features.iter().filter_map(|feature| {
             let point = report.point(feature.id).filter(|point| point.is_in_view)?;
@@ -113,7 +90,8 @@ impl<'a> QueryFrame<'a> {
                 depth_error: point.depth_error,
             })
         });
-        Self { corners: corners.collect(), extractor, ..Self::blank(report) }
+        let describer = report.may_recognize.then(|| Describer::new(&report.image.pyramid));
+        Self { corners: corners.collect(), describer, ..Self::blank(report) }
     }
 
     /// The report's pose, with nothing in view.
@@ -125,7 +103,7 @@ impl<'a> QueryFrame<'a> {
             scale_sigma: report.scale_sigma,
             is_provisional: report.is_provisional,
             corners: Vec::new(),
-            extractor: None,
+            describer: None,
             shutter_turn: report.shutter_turn,
             keypoints: OnceCell::new(),
         }
@@ -134,8 +112,10 @@ impl<'a> QueryFrame<'a> {
     /// The corners that no track follows, finest octave first and the best first in each.
     pub fn keypoints(&self) -> &[Keypoint] {
         self.keypoints.get_or_init(|| {
-            let Some(Extractor { describer, detector }) = self.extractor else { return Vec::new() };
-            let (mut detector, mut keypoints) = (detector.borrow_mut(), Vec::new());
+            let Some(describer) = &self.describer else { return Vec::new() };
+            let spread = KEYPOINTS.map(|count| 3 * count);
+            let mut detector = KeypointDetector::new(self.camera.width, self.camera.height, spread);
+            let mut keypoints = Vec::new();
             for (octave, count) in KEYPOINTS.into_iter().enumerate() {
                 let taken =
                     self.corners.iter().filter(|_| octave == 0).map(|corner| corner.keypoint.pixel);
@@ -192,7 +172,7 @@ impl<'a> QueryFrame<'a> {
     }
 
     fn describe_along(&self, keypoint: &Keypoint, axes: Matrix3x2<f64>) -> (Word, Descriptor) {
-        let Some(Extractor { describer, .. }) = self.extractor else { return Default::default() };
+        let Some(describer) = self.describer else { return Default::default() };
         let axes =
             keypoint.by_bearing * axes * (pattern_size(keypoint.octave) / self.camera.focal());
         let descriptor = describer.describe(&Placement { pixel: keypoint.pixel, axes });

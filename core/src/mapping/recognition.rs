@@ -106,6 +106,11 @@ impl Recognizer {
         Recognition { agreeing, superseded, confirmed: self.confirm(search, candidate) }
     }
 
+    /// Whether a move has been seen, and awaits confirmation.
+    pub fn is_pending(&self) -> bool {
+        self.hypothesis.is_some()
+    }
+
     /// Returns `candidate` if it completes the case for a move.
     fn confirm<'a>(&mut self, search: &Search, candidate: Option<Fix<'a>>) -> Option<Fix<'a>> {
         let Some(candidate) = candidate else {

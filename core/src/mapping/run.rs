@@ -29,6 +29,8 @@ const STALE_ERROR_RATIO: f64 = 4.0;
 const GOOD_DEPTH_ERROR: f64 = 0.02;
 /// A later estimate of a point replaces an earlier one unless it is less sure by this factor.
 const KEPT_ERROR_RATIO: f64 = 1.2;
+/// A well mapped view speaks for those within this time that keep this share of its tracks.
+const SAME_VIEW: (i64, f64) = (500_000_000, 0.6);
 /// A change of scale is told from this many points whose depths were known to within this share.
 const MIN_STRETCHED: usize = 5;
 const SURE_DEPTH_ERROR: f32 = 0.05;
@@ -70,6 +72,8 @@ pub struct Run {
     pub first_pin: PinId,
     pub fading: Fading,
     pub adjuster: Adjuster,
+    /// When a view was last found to be well mapped, and its newest track.
+    mapped: Option<(i64, FeatureId)>,
     active: Vec<ActiveKeyframe>,
     position: Vec3,
     time_ns: i64,
@@ -92,6 +96,7 @@ impl Run {
             first_pin: map.next_pin,
             fading: Fading::default(),
             adjuster: Adjuster::new(map.next_keyframe),
+            mapped: None,
             active: Vec::new(),
             position,
             time_ns,
@@ -133,6 +138,19 @@ impl Run {
         }
         self.newest_track = view.corners.last().map_or(self.newest_track, |corner| corner.track);
         (self.position, self.time_ns) = (position, report.time_ns);
+    }
+
+    pub fn note_mapped(&mut self, view: &QueryFrame) {
+        self.mapped = view.corners.last().map(|corner| (view.time_ns, corner.track));
+    }
+
+    /// Whether `view` shows mostly what was just found to be well mapped, and is tied already.
+    pub fn is_on_mapped_ground(&self, view: &QueryFrame) -> bool {
+        self.mapped.is_some_and(|(time_ns, newest)| {
+            let carried = view.corners.partition_point(|corner| corner.track <= newest);
+            view.time_ns - time_ns < SAME_VIEW.0
+                && carried as f64 > SAME_VIEW.1 * view.corners.len() as f64
+        })
     }
 
     /// The map has moved the window.

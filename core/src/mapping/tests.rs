@@ -100,8 +100,8 @@ impl Walker {
             intrinsics: Intrinsics { fx, fy, cx, cy },
             lens: Lens::IDEAL,
         };
-        let mut report = KeyframeReport::new(camera, KeyframeImage::new(pixels.len(), FEATURES));
-        report.image.take(luma, self.tracker.features());
+        let mut report = KeyframeReport::new(camera, KeyframeImage::new(&camera, FEATURES));
+        report.image.take(&self.tracker);
 
         let Transform { rotation, translation } = simulation.world_from_camera(0, frame.time_s);
         let truth =

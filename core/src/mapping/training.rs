@@ -30,8 +30,7 @@ impl VocabularyTrainer {
         let mut tracker = Tracker::new(width, height, CORNERS);
         tracker.track(image, |_| None);
         tracker.replenish();
-        let mut describer = Describer::new(width, height);
-        describer.look_at(image);
+        let describer = Describer::new(tracker.pyramid());
         let mut rng = SmallRng::seed_from_u64(self.documents.len() as u64);
         for _ in 0..VIEWS {
             let turn = Rotation2::new(rng.random_range(0.0..std::f64::consts::TAU));

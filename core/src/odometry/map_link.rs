@@ -4,12 +4,11 @@ use super::estimate::{Epoch, Estimate};
 use super::models::Sightline;
 use super::state::{LANDMARKS_PER_FEATURE, MAX_KEYFRAMES, State};
 use crate::geometry::{Camera, Rigid, Vec3};
-use crate::vision::{Feature, FeatureId, Luma};
+use crate::vision::{Feature, FeatureId, Pyramid, Tracker};
 
 /// A keyframe's working image, and the corners as they lie on it.
-#[derive(Default)]
 pub struct KeyframeImage {
-    pixels: Vec<u8>,
+    pub pyramid: Pyramid,
     pub features: Vec<Feature>,
 }
 
@@ -84,16 +83,19 @@ pub struct Location {
 }
 
 impl KeyframeImage {
-    pub fn new(pixel_count: usize, max_features: usize) -> Self {
-        Self { pixels: vec![0; pixel_count], features: Vec::with_capacity(max_features) }
+    pub fn new(camera: &Camera, max_features: usize) -> Self {
+        Self {
+            pyramid: Pyramid::new(camera.width, camera.height),
+            features: Vec::with_capacity(max_features),
+        }
     }
 
-    pub fn take(&mut self, image: Luma, features: &[Feature]) {
-        for (y, row) in self.pixels.chunks_exact_mut(image.width).enumerate() {
-            row.copy_from_slice(image.row(y));
-        }
+    /// Copies the tracker's last frame.
+    pub fn take(&mut self, tracker: &Tracker) {
+        self.pyramid.copy_from(tracker.pyramid());
         self.features.clear();
-        self.features.extend(features.iter().filter(|feature| feature.edge_normal.is_none()));
+        self.features
+            .extend(tracker.features().iter().filter(|feature| feature.edge_normal.is_none()));
     }
 }
 
@@ -148,10 +150,5 @@ impl KeyframeReport {
 
     pub fn point(&self, id: FeatureId) -> Option<&TrackPoint> {
         self.points.binary_search_by_key(&id, |point| point.id).ok().map(|at| &self.points[at])
-    }
-
-    pub fn luma(&self) -> Option<Luma<'_>> {
-        let (pixels, Camera { width, height, .. }) = (&self.image.pixels, self.camera);
-        (!pixels.is_empty()).then_some(Luma { pixels, width, height, stride: width })
     }
 }

@@ -3,12 +3,14 @@
 //! The spiral grows sparser and smoother outwards, so a change of scale of a fifth flips few bits.
 //! The caller lays it on the image, and so takes out rotation, lens distortion and any known scale.
 
+use std::sync::LazyLock;
+
 use fearless_simd::{dispatch, f32x8, f32x16, mask32x16, prelude::*};
 use glam::Mat2;
 use nalgebra::Matrix2;
 
 use super::Point;
-use super::image::{LANES, Luma, PaddedImage};
+use super::image::{LANES, PaddedImage};
 use super::pyramid::{LEVELS, Pyramid, scale, to_level};
 use super::sampling::{gather, neighbours, start_of};
 use crate::geometry::Vec2;
@@ -64,9 +66,14 @@ pub struct Placement {
     pub axes: Matrix2<f64>,
 }
 
-/// Describes points of one image at a time.
-pub struct Describer {
-    pub(super) pyramid: Pyramid,
+/// Describes points of one image.
+#[derive(Clone, Copy)]
+pub struct Describer<'a> {
+    pub(super) pyramid: &'a Pyramid,
+    pattern: &'static Pattern,
+}
+
+struct Pattern {
     /// Each sample's place, by axis.
     places: [[f32; PADDED]; 2],
     /// The radius that decides each sample's level.
@@ -79,20 +86,18 @@ struct Samples {
     slopes: [[f32; PADDED]; 2],
 }
 
-impl Describer {
-    pub fn new(width: usize, height: usize) -> Self {
-        let radius = |n: f32| RADIUS[0] + n * (RADIUS[1] + n * RADIUS[2]);
-        let place = |n: f32| Point::from_angle(n * GOLDEN_ANGLE_RAD) * radius(n);
-        Self {
-            pyramid: Pyramid::new(width, height),
-            places: [0, 1].map(|axis| std::array::from_fn(|n| place(n as f32)[axis])),
-            radii: std::array::from_fn(|n| radius(n as f32).max(CORE_RADIUS)),
-        }
+static PATTERN: LazyLock<Pattern> = LazyLock::new(|| {
+    let radius = |n: f32| RADIUS[0] + n * (RADIUS[1] + n * RADIUS[2]);
+    let place = |n: f32| Point::from_angle(n * GOLDEN_ANGLE_RAD) * radius(n);
+    Pattern {
+        places: [0, 1].map(|axis| std::array::from_fn(|n| place(n as f32)[axis])),
+        radii: std::array::from_fn(|n| radius(n as f32).max(CORE_RADIUS)),
     }
+});
 
-    /// `image` must have the size that this was built for.
-    pub fn look_at(&mut self, image: Luma) {
-        self.pyramid.build(image);
+impl<'a> Describer<'a> {
+    pub fn new(pyramid: &'a Pyramid) -> Self {
+        Self { pyramid, pattern: &PATTERN }
     }
 
     pub fn describe(&self, placement: &Placement) -> Descriptor {
@@ -130,20 +135,27 @@ impl Describer {
         let zoom = axes.determinant().abs().sqrt();
         std::array::from_fn(|level| {
             let limit = LEVEL_RADII.get(level).map_or(f32::INFINITY, |radius| radius / zoom);
-            self.radii.partition_point(|&radius| radius < limit)
+            self.pattern.radii.partition_point(|&radius| radius < limit)
         })
     }
 
     #[inline(always)]
-    fn sample<S: Simd>(&self, simd: S, centre: Point, axes: Mat2, ends: &[usize; LEVELS], samples: &mut Samples) {
+    fn sample<S: Simd>(
+        &self,
+        simd: S,
+        centre: Point,
+        axes: Mat2,
+        ends: &[usize; LEVELS],
+        samples: &mut Samples,
+    ) {
         let mut first = 0;
         for (level, (padded, &end)) in self.pyramid.levels.iter().zip(ends).enumerate() {
             let shrink = 1.0 / scale(level);
             let (centre, axes) = (to_level(centre, level), axes * shrink);
             // The last vector runs into the next level's samples, which then replace it.
             for start in (first..end).step_by(LANES) {
-                let u = f32x8::from_slice(simd, &self.places[0][start..][..LANES]);
-                let v = f32x8::from_slice(simd, &self.places[1][start..][..LANES]);
+                let u = f32x8::from_slice(simd, &self.pattern.places[0][start..][..LANES]);
+                let v = f32x8::from_slice(simd, &self.pattern.places[1][start..][..LANES]);
                 let x = u * axes.x_axis.x + v * axes.y_axis.x + centre.x;
                 let y = u * axes.x_axis.y + v * axes.y_axis.y + centre.y;
                 let [value, across, down] = interpolate(simd, padded, x, y);
@@ -232,13 +244,14 @@ mod tests {
     use rand::{Rng, SeedableRng, rngs::SmallRng};
 
     use super::*;
+    use crate::vision::Luma;
     use crate::vision::synthetic::Image;
 
     const SIDE: usize = 160;
     const MIDDLE: Vec2 = Vec2::new(80.0, 80.0);
 
     /// Random waves of all sizes, with their origin and axes at `placement`, and noise.
-    fn view(seed: u64, placement: &Placement, gain: f64) -> Describer {
+    fn view(seed: u64, placement: &Placement, gain: f64) -> Pyramid {
         let mut rng = SmallRng::seed_from_u64(seed);
         let mut wave = || {
             let direction = Rotation2::new(rng.random_range(0.0..6.3)) * Vec2::x();
@@ -254,9 +267,9 @@ mod tests {
             ((128.0 + 9.0 * sum) * gain + noise.random_range(-3.0..3.0)) as u8
         };
         let pixels: Vec<u8> = (0..SIDE * SIDE).map(shade).collect();
-        let mut describer = Describer::new(SIDE, SIDE);
-        describer.look_at(Luma { pixels: &pixels, width: SIDE, height: SIDE, stride: SIDE });
-        describer
+        let mut pyramid = Pyramid::new(SIDE, SIDE);
+        pyramid.build(Luma { pixels: &pixels, width: SIDE, height: SIDE, stride: SIDE });
+        pyramid
     }
 
     fn placed(angle: f64, zoom: f64) -> Placement {
@@ -264,11 +277,11 @@ mod tests {
     }
 
     fn original(seed: u64) -> Descriptor {
-        view(seed, &placed(0.0, 1.0), 1.0).describe(&placed(0.0, 1.0))
+        Describer::new(&view(seed, &placed(0.0, 1.0), 1.0)).describe(&placed(0.0, 1.0))
     }
 
     fn mean_distance(shown: Placement, assumed: Placement, other_seed: u64) -> u32 {
-        let seen = |seed| view(seed + other_seed, &shown, 0.6).describe(&assumed);
+        let seen = |seed| Describer::new(&view(seed + other_seed, &shown, 0.6)).describe(&assumed);
         (0..10).map(|seed| seen(seed).distance(&original(seed))).sum::<u32>() / 10
     }
 
@@ -311,15 +324,18 @@ mod tests {
     fn alignment_finds_the_point_to_half_a_pixel() {
         let shown = placed(0.7, 1.2);
         let start = Placement { pixel: MIDDLE + Vec2::new(2.2, -1.7), ..shown };
-        let miss = |seed| view(seed, &shown, 0.6).align(&original(seed), &start, 256).0 - MIDDLE;
+        let miss = |seed| {
+            Describer::new(&view(seed, &shown, 0.6)).align(&original(seed), &start, 256).0 - MIDDLE
+        };
         let error = ((0..10).map(|seed| miss(seed).norm_squared()).sum::<f64>() / 10.0).sqrt();
         assert!(error < 0.5, "{error}");
     }
 
     #[test]
     fn a_pattern_off_the_image_or_not_finite_is_harmless() {
-        let (describer, axes) = (view(0, &placed(0.0, 1.0), 1.0), Matrix2::identity());
-        let describe = |x, y| describer.describe(&Placement { pixel: Vec2::new(x, y), axes });
+        let (pyramid, axes) = (view(0, &placed(0.0, 1.0), 1.0), Matrix2::identity());
+        let describe =
+            |x, y| Describer::new(&pyramid).describe(&Placement { pixel: Vec2::new(x, y), axes });
         assert_eq!(describe(f64::NAN, f64::NAN), describe(-500.0, -1e9));
         assert_eq!(describe(f64::INFINITY, 1e9), describe(500.0, 500.0));
     }

@@ -68,6 +68,11 @@ impl PaddedImage {
         self.fill(|y, row| row[..image.width].copy_from_slice(image.row(y)));
     }
 
+    /// The same with its border.
+    pub fn copy_whole(&mut self, other: &Self) {
+        self.pixels.copy_from_slice(&other.pixels);
+    }
+
     /// Has `write` fill each row, which it may overrun by [`BORDER`], then renews the border.
     #[inline(always)]
     pub fn fill(&mut self, mut write: impl FnMut(usize, &mut [u8])) {

@@ -29,7 +29,7 @@ impl KeypointDetector {
         taken: impl Iterator<Item = Vec2> + Clone,
     ) -> impl Iterator<Item = Vec2> {
         let detector = &mut self.detectors[octave];
-        detector.scan(&describer.pyramid, taken.map(|at| Point::new(at.x as f32, at.y as f32)));
+        detector.scan(describer.pyramid, taken.map(|at| Point::new(at.x as f32, at.y as f32)));
         std::iter::from_fn(|| detector.take_best()).map(|at| Vec2::new(at.x.into(), at.y.into()))
     }
 }

@@ -45,6 +45,7 @@ pub use image::Luma;
 pub use kernels::Kernels;
 pub use keypoints::{KeypointDetector, OCTAVES};
 pub use mask::UsableArea;
+pub use pyramid::Pyramid;
 pub use refinder::REFINDING_KEYFRAMES;
 pub use repeats::RepeatDetector;
 pub use resize::Resizer;

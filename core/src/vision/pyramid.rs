@@ -54,6 +54,20 @@ impl Pyramid {
         self.noise = estimate_noise(self.levels[0].luma()).max(MIN_NOISE);
     }
 
+    /// `other` must have the same size.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.levels
+            .iter_mut()
+            .zip(&other.levels)
+            .for_each(|(level, other)| level.copy_whole(other));
+        self.noise = other.noise;
+    }
+
+    /// The smallest level that is at least `width` wide, or the largest.
+    pub fn level_for(&self, width: usize) -> Luma<'_> {
+        self.levels.iter().rfind(|level| level.width >= width).unwrap_or(&self.levels[0]).luma()
+    }
+
     /// In squared grey levels. Halving would cut it tenfold if a camera's noise were white.
     pub fn noise_variance(&self, level: usize) -> f32 {
         (self.noise / scale(level)).powi(2)

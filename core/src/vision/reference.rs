@@ -34,9 +34,9 @@ const WEAK_SIGMA: f32 = 0.06;
 const MIN_SIGMA: f32 = 0.04;
 /// Levels see the same pixels, so their fused variance is this much above that of independent ones.
 const LEVEL_OVERLAP: f32 = 1.5;
-/// In pixels. A match that is less certain gets a second opinion from the next level.
+/// In pixels. On a keyframe, a match that is less certain gets a second opinion from the next level.
 const GOOD_SIGMA: f32 = 0.1;
-/// In pixels. The same for the second level; the third spans too much to help a better match.
+/// In pixels. The same on other frames, and for the third level, which spans too much to help a better match.
 const FAIR_SIGMA: f32 = 0.4;
 /// In variances of the noise. A patch with less contrast can fail to match for no other reason.
 const CLEAR_CONTRAST: f32 = 4.0;
@@ -63,6 +63,7 @@ pub struct ReferencePatches {
     inherited_variance: f32,
     /// For a track on an edge, its normal in the patches.
     edge_normal: Option<Point>,
+    accepted: Option<Match>,
 }
 
 /// What the patches of one or more levels say, in full-size pixels.
@@ -74,6 +75,8 @@ pub struct Match {
     blur: f32,
     /// The share of the variance that neither the patch nor noise explains.
     mismatch: f32,
+    /// The coarsest that has been tried.
+    level: usize,
 }
 
 impl ReferencePatches {
@@ -119,7 +122,14 @@ impl ReferencePatches {
         let patch =
             |level| Patch::cut(&frame.levels[level], to_level(point, level)).on_edge(edge_normal);
         let patches = std::array::from_fn(patch);
-        Self { patches, linear: Mat2::IDENTITY, trend: Mat2::ZERO, inherited_variance, edge_normal }
+        Self {
+            patches,
+            linear: Mat2::IDENTITY,
+            trend: Mat2::ZERO,
+            inherited_variance,
+            edge_normal,
+            accepted: None,
+        }
     }
 
     /// For a track on an edge, its normal in the frame that it was last found in.
@@ -128,25 +138,49 @@ impl ReferencePatches {
     }
 
     /// Looks for the track near `guess`, given the `deformation` that the gyroscope expects since
-    /// the last frame. `None` if something else is there now.
+    /// the last frame. `None` if something else is there now. The match is only fair until it is refined.
     pub fn locate(&mut self, frame: &Pyramid, guess: Point, deformation: Mat2) -> Option<Match> {
-        let mut start = Warp { point: guess, linear: (deformation + self.trend) * self.linear };
-        let mut best: Option<Match> = None;
-        for (level, good_enough) in [GOOD_SIGMA, FAIR_SIGMA, 0.0].into_iter().enumerate() {
-            let found = self.match_level(frame, level, start);
-            best = match (best, found) {
-                (Some(finer), Some(found)) => Some(finer.fused_with(found)),
-                (None, Some(found)) if self.looks_occluded(frame, level, &found) => return None,
-                _ => best.or(found),
-            };
-            if let Some(Match { measurement, .. }) = best {
-                start.point = measurement.point;
-                if measurement.variance < good_enough.powi(2) {
-                    break;
-                }
-            }
+        let start = Warp { point: guess, linear: (deformation + self.trend) * self.linear };
+        let found = (0..SCALES).find_map(|level| self.match_level(frame, level, start))?;
+        if self.looks_occluded(frame, &found) {
+            return None;
         }
-        best.filter(|best| best.measurement.variance + self.inherited_variance < MAX_SIGMA.powi(2))
+        // New patches inherit its error for good.
+        let good_enough = if found.calls_for_new_patches() { GOOD_SIGMA } else { FAIR_SIGMA };
+        let best = self.consult_coarser(frame, found, start.linear, good_enough);
+        (best.measurement.variance + self.inherited_variance < MAX_SIGMA.powi(2)).then_some(best)
+    }
+
+    /// What was `found` in `frame`, as exactly as the patches allow.
+    pub fn refined(&mut self, frame: &Pyramid, found: Match) -> Match {
+        self.consult_coarser(frame, found, found.linear, GOOD_SIGMA)
+    }
+
+    /// The same for the match that was last accepted, unless the patches were renewed on it.
+    pub fn refine_accepted(&mut self, frame: &Pyramid) -> Option<Measurement> {
+        let accepted = self.accepted.take()?;
+        let Match { measurement: Measurement { point, variance }, linear, .. } =
+            self.refined(frame, accepted);
+        self.linear = linear;
+        Some(Measurement { point, variance: variance + self.inherited_variance })
+    }
+
+    /// Fuses `best` with the second level's match unless it is `good_enough`, and then with the third's.
+    fn consult_coarser(
+        &mut self,
+        frame: &Pyramid,
+        mut best: Match,
+        linear: Mat2,
+        good_enough: f32,
+    ) -> Match {
+        for level in best.level + 1..SCALES {
+            if best.measurement.variance < [good_enough, FAIR_SIGMA][level - 1].powi(2) {
+                break;
+            }
+            let found = self.match_level(frame, level, Warp { point: best.point(), linear });
+            best = Match { level, ..found.map_or(best, |found| best.fused_with(found)) };
+        }
+        best
     }
 
     /// Takes `found`, which must be in the image, as the track's place in `frame`.
@@ -155,7 +189,7 @@ impl ReferencePatches {
         let variance = variance + self.inherited_variance;
         let unseen = found.linear * self.linear.inverse() - deformation;
         self.trend += (unseen - self.trend) * TREND_GAIN;
-        self.linear = found.linear;
+        (self.linear, self.accepted) = (found.linear, Some(found));
         if found.calls_for_new_patches() {
             *self =
                 Self { trend: self.trend, ..Self::cut(frame, point, self.edge_normal(), variance) };
@@ -168,10 +202,10 @@ impl ReferencePatches {
         self.inherited_variance
     }
 
-    /// Whether neither blur nor noise explains that the patches finer than `level` failed.
-    fn looks_occluded(&self, frame: &Pyramid, level: usize, found: &Match) -> bool {
+    /// Whether neither blur nor noise explains that the patches finer than that of `found` failed.
+    fn looks_occluded(&self, frame: &Pyramid, found: &Match) -> bool {
         let clear = |patch: &Patch| patch.contrast() > CLEAR_CONTRAST * frame.noise_variance(0);
-        found.blur.abs() < MIN_BLUR && self.patches[..level].iter().any(clear)
+        found.blur.abs() < MIN_BLUR && self.patches[..found.level].iter().any(clear)
     }
 
     fn match_level(&mut self, frame: &Pyramid, level: usize, expected: Warp) -> Option<Match> {
@@ -185,7 +219,7 @@ impl ReferencePatches {
             variance: true_variance(fit.variance, level),
         };
         (mismatch < MAX_MISMATCH && fit.warp.point.distance(start.point) < MAX_CORRECTION)
-            .then_some(Match { measurement, linear: fit.warp.linear, blur, mismatch })
+            .then_some(Match { measurement, linear: fit.warp.linear, blur, mismatch, level })
     }
 }
 
@@ -210,7 +244,7 @@ impl Match {
             measurement: Measurement { point: mine.point.lerp(theirs.point, share), variance },
             linear: self.linear + (other.linear - self.linear) * share,
             blur: self.blur + (other.blur - self.blur) * share,
-            mismatch: self.mismatch,
+            ..self
         }
     }
 

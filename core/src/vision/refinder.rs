@@ -30,19 +30,14 @@ struct LostTrack {
 }
 
 pub struct Refinder {
-    describer: Describer,
     /// The tracks in the last keyframe, sorted by id.
     described: Vec<(FeatureId, Descriptor)>,
     lost: Vec<LostTrack>,
 }
 
 impl Refinder {
-    pub fn new(width: usize, height: usize, max_features: usize) -> Self {
-        Self {
-            describer: Describer::new(width, height),
-            described: Vec::with_capacity(max_features),
-            lost: Vec::with_capacity(max_features),
-        }
+    pub fn new(max_features: usize) -> Self {
+        Self { described: Vec::with_capacity(max_features), lost: Vec::with_capacity(max_features) }
     }
 
     pub fn clear(&mut self) {
@@ -84,9 +79,8 @@ impl Refinder {
 
     /// Seeks the lost tracks in a new keyframe, and hands over those that are found.
     pub fn search(&mut self, frame: &Pyramid, mut revive: impl FnMut(Track, ReferencePatches)) {
-        self.describer.look_at(frame.levels[0].luma());
         for index in (0..self.lost.len()).rev() {
-            if self.lost[index].find(&self.describer, frame) {
+            if self.lost[index].find(frame) {
                 let LostTrack { track, reference, .. } = self.lost.swap_remove(index);
                 revive(track, reference);
             }
@@ -94,24 +88,24 @@ impl Refinder {
         self.lost.retain(|lost| lost.searches < REFINDING_KEYFRAMES);
     }
 
-    /// Describes the tracks of the keyframe that was last searched.
-    pub fn describe(&mut self, features: &[Feature]) {
+    /// Describes the tracks of a keyframe.
+    pub fn describe(&mut self, frame: &Pyramid, features: &[Feature]) {
         self.described.clear();
         self.described.extend(features.iter().map(|&Feature { id, pixel, .. }| {
-            (id, self.describer.describe(&Placement { pixel, axes: Matrix2::identity() }))
+            (id, Describer::new(frame).describe(&Placement { pixel, axes: Matrix2::identity() }))
         }));
     }
 }
 
 impl LostTrack {
-    fn find(&mut self, describer: &Describer, frame: &Pyramid) -> bool {
+    fn find(&mut self, frame: &Pyramid) -> bool {
         self.searches += 1;
         let Self { track, reference, descriptor, .. } = self;
         let axes = Matrix2::from_column_slice(track.deformation.as_ref()).cast();
         let align = |cell: i32| {
             let offset = Point::new((cell % 3 - 1) as f32, (cell / 3 - 1) as f32) * SEARCH_STEP;
             let pixel = (track.seen.point + offset).as_dvec2().to_array().into();
-            describer.align(descriptor, &Placement { pixel, axes }, HOPELESS)
+            Describer::new(frame).align(descriptor, &Placement { pixel, axes }, HOPELESS)
         };
         let best = (0..9).map(align).min_by_key(|(_, distance)| *distance);
         let found =

@@ -45,7 +45,8 @@ impl StereoMatcher {
         rough.find_map(|near| {
             let mut reference = is_possible(&pixel(near))
                 .then(|| ReferencePatches::cut(frames.previous, from, None, 0.0))?;
-            let found = reference.locate(&self.other, near, Mat2::IDENTITY)?.measurement;
+            let found = reference.locate(&self.other, near, Mat2::IDENTITY)?;
+            let found = reference.refined(&self.other, found).measurement;
             // The match inherits the error of the track that it was made from.
             let sigma_px = feature.sigma_px.hypot(found.variance.sqrt().into());
             Some(Feature { id: feature.id, pixel: pixel(found.point), sigma_px, edge_normal: None })

@@ -166,6 +166,12 @@ impl Track {
         true
     }
 
+    /// After [`Self::advance`].
+    pub fn refine(&mut self, frame: &Pyramid, reference: &mut ReferencePatches) {
+        let refined = reference.refine_accepted(frame);
+        self.seen = refined.filter(|seen| in_view(frame, seen.point)).unwrap_or(self.seen);
+    }
+
     pub fn feature(&self) -> Feature {
         let Measurement { point, variance } = self.seen;
         let wide = |point: Point| Vec2::new(point.x.into(), point.y.into());

@@ -77,8 +77,7 @@ impl Tracker {
 
     /// From now on, [`Self::replenish`] first seeks the tracks that were lost. Allocates.
     pub fn enable_refinding(&mut self) {
-        let image = &self.current.levels[0];
-        self.refinder = Some(Refinder::new(image.width, image.height, self.max_features));
+        self.refinder = Some(Refinder::new(self.max_features));
     }
 
     pub fn restrict_to(&mut self, area: UsableArea) {
@@ -131,8 +130,12 @@ impl Tracker {
         self.publish();
     }
 
-    /// Ends tracks that have drifted or bunched up, and starts new ones where there is room.
+    /// For a keyframe: refines the tracks, ends those that have drifted or bunched up, and starts new
+    /// ones where there is room.
     pub fn replenish(&mut self) {
+        for track in &mut self.tracks {
+            track.refine(&self.current, &mut self.references[track.slot]);
+        }
         self.refind();
         self.retire_drifted();
         self.thin_out();
@@ -147,7 +150,7 @@ impl Tracker {
         }
         self.publish();
         if let Some(refinder) = &mut self.refinder {
-            refinder.describe(&self.features);
+            refinder.describe(&self.current, &self.features);
         }
     }
 
@@ -179,7 +182,7 @@ impl Tracker {
         self.current.levels[0].luma()
     }
 
-    pub(super) fn pyramid(&self) -> &Pyramid {
+    pub fn pyramid(&self) -> &Pyramid {
         &self.current
     }
 

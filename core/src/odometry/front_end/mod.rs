@@ -135,7 +135,7 @@ impl FrontEnd {
 
     /// Copies out the last frame and its tracks.
     pub fn copy_keyframe(&self, image: &mut KeyframeImage) {
-        image.take(self.tracker.image(), self.tracker.features());
+        image.take(&self.tracker);
     }
 
     pub fn process(

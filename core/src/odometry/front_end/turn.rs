@@ -2,7 +2,7 @@
 
 use nalgebra::Matrix2;
 
-use crate::geometry::{Camera, Mat3, Vec2};
+use crate::geometry::{Camera, Mat3, Vec2, ray_by_pixel};
 use crate::vision::FlowPrediction;
 
 pub struct Turn<'a> {
@@ -18,10 +18,9 @@ impl FlowPrediction for Turn<'_> {
 
     fn linearize(&self, from: &Vec2) -> Option<(Vec2, Matrix2<f64>)> {
         let ray = self.before.unproject(from)?;
-        let by_ray = self.before.project_with_jacobians(&ray)?.by_ray;
-        let ray_by_pixel = by_ray.transpose() * (by_ray * by_ray.transpose()).try_inverse()?;
+        let by_pixel = ray_by_pixel(&self.before.project_with_jacobians(&ray)?.by_ray)?;
         let to = self.after.project_with_jacobians(&(self.after_from_before * ray))?;
-        Some((to.pixel, to.by_ray * self.after_from_before * ray_by_pixel))
+        Some((to.pixel, to.by_ray * self.after_from_before * by_pixel))
     }
 }
 

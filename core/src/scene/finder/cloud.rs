@@ -82,7 +82,8 @@ impl Cloud {
     /// Keeps the `count` points that were seen last as recent, less those that `novel` repeats.
     fn retire_all_but(&mut self, count: usize, novel: &[SurfacePoint]) {
         let first = self.first_recent();
-        let mut rounds: Vec<_> = self.samples[first..].iter().filter_map(SurfacePoint::last_round).collect();
+        let mut rounds: Vec<_> =
+            self.samples[first..].iter().filter_map(SurfacePoint::last_round).collect();
         let oldest_kept = match rounds.len().checked_sub(count + 1) {
             Some(excess) => self.round.min(*rounds.select_nth_unstable(excess).1 + 1),
             None => 0,

@@ -35,7 +35,8 @@ pub fn detect(
     // Those that were not seen this round have been tried, and can still be reached from those that were.
     let newest = around.samples.iter().map(SurfacePoint::last_round).max().flatten();
     let from_seed = |(seed, sample): (usize, &SurfacePoint)| {
-        (free[seed] && sample.last_round() == newest).then(|| grow(around, seed, guess(sample), &mut free))?
+        (free[seed] && sample.last_round() == newest)
+            .then(|| grow(around, seed, guess(sample), &mut free))?
     };
     around.samples.iter().enumerate().filter_map(from_seed).collect()
 }

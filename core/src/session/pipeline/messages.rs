@@ -40,7 +40,7 @@ impl TrackedFrame {
         Self {
             metadata: None,
             tracks: Tracks::with_capacity(config.max_features),
-            image: config.needs_map().then(|| blank_image(config, camera)),
+            image: config.needs_map().then(|| KeyframeImage::new(camera, config.max_features)),
             tracking_time: Duration::ZERO,
         }
     }
@@ -58,12 +58,8 @@ impl MappingJob {
     pub fn new(config: &Config, camera: &Camera) -> Self {
         let report = KeyframeReport {
             may_recognize: config.loops,
-            ..KeyframeReport::new(*camera, blank_image(config, camera))
+            ..KeyframeReport::new(*camera, KeyframeImage::new(camera, config.max_features))
         };
         Self { frame: 0, report, update: MapUpdate::default() }
     }
-}
-
-fn blank_image(config: &Config, camera: &Camera) -> KeyframeImage {
-    KeyframeImage::new(camera.width * camera.height, config.max_features)
 }
