@@ -19,6 +19,6 @@ pub use error::Error;
 pub use honesty::{MotionError, ScaleError};
 pub use memory::peak_memory_mb;
 pub use relative::RelativeError;
-pub use simulated::{CalibrationError, SimulatedRun, declared_calibration};
+pub use simulated::{CalibrationError, SimulatedRun, declared_calibration, push_sample};
 pub use study::{calibration_errors, study_rig, true_calibration};
 pub use trajectory::Trajectory;

@@ -57,6 +57,15 @@ struct Claim {
     corrections: u64,
 }
 
+/// Pushes `event` if it is a sample of the IMU. A frame is left to the caller.
+pub fn push_sample(session: &mut Session, event: &Event) -> Result<(), otolith::Error> {
+    match event {
+        Event::Gyroscope(s) => session.push_gyroscope(s.timestamp_ns, s.value.into()),
+        Event::Accelerometer(s) => session.push_accelerometer(s.timestamp_ns, s.value.into()),
+        Event::Frame(_) => Ok(()),
+    }
+}
+
 impl<'a> SimulatedRun<'a> {
     /// From stamped poses that were gathered some other way.
     pub fn new(simulation: &'a Simulation, poses: Vec<(i64, Pose)>) -> Self {
@@ -90,22 +99,13 @@ impl<'a> SimulatedRun<'a> {
         let simulator::Camera { width, height, .. } = simulation.rig().cameras[0];
         let mut runs = std::array::from_fn(|_| Self::new(simulation, Vec::new()));
         for event in simulation.events() {
-            let mut sessions = sessions.iter_mut();
-            match event {
-                Event::Gyroscope(s) => sessions.try_for_each(|session| {
-                    session.push_gyroscope(s.timestamp_ns, s.value.into())
-                })?,
-                Event::Accelerometer(s) => sessions.try_for_each(|session| {
-                    session.push_accelerometer(s.timestamp_ns, s.value.into())
-                })?,
-                Event::Frame(frame) => {
-                    let luma = frame.render(0);
-                    let image = CameraImage::new(frame.timestamp_ns, &luma, width, height, width);
-                    for (session, run) in sessions.zip(&mut runs) {
-                        run.add(session.push_frame(&image)?);
-                        observe(&image, session);
-                    }
-                }
+            sessions.iter_mut().try_for_each(|session| push_sample(session, &event))?;
+            let Event::Frame(frame) = event else { continue };
+            let luma = frame.render(0);
+            let image = CameraImage::new(frame.timestamp_ns, &luma, width, height, width);
+            for (session, run) in sessions.iter_mut().zip(&mut runs) {
+                run.add(session.push_frame(&image)?);
+                observe(&image, session);
             }
         }
         Ok(runs)

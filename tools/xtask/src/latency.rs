@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use otolith::{CameraImage, Config, Mode, Session};
-use otolith_evaluation::declared_calibration;
+use otolith_evaluation::{declared_calibration, push_sample};
 use otolith_simulator::{Appearance, Event, Motion, Rig, Scene, Simulation};
 
 use crate::markdown::Table;
@@ -43,32 +43,19 @@ fn measure(rate_hz: f64) -> Result<(Vec<f64>, u64)> {
     let (mut session, mut luma) = (Session::new(config)?, vec![0; (width * height) as usize]);
     let (started, mut pushes, mut delays_ms) = (Instant::now(), Vec::<Instant>::new(), Vec::new());
     for event in simulation.events() {
-        match event {
-            Event::Gyroscope(s) => session.push_gyroscope(s.timestamp_ns, s.value.into())?,
-            Event::Accelerometer(s) => {
-                session.push_accelerometer(s.timestamp_ns, s.value.into())?
-            }
-            Event::Frame(frame) => {
-                let due = started + Duration::from_secs_f64(f64::from(frame.index) / rate_hz);
-                while Instant::now() < due {
-                    let counts = session.statistics();
-                    let finished =
-                        &pushes[delays_ms.len()..(counts.frames + counts.dropped_frames) as usize];
-                    delays_ms
-                        .extend(finished.iter().map(|pushed| pushed.elapsed().as_secs_f64() * 1e3));
-                    std::thread::sleep(POLLING);
-                }
-                enlarge(&pictures[frame.index as usize], small_width, &mut luma);
-                pushes.push(Instant::now());
-                session.push_frame(&CameraImage::new(
-                    frame.timestamp_ns,
-                    &luma,
-                    width,
-                    height,
-                    width,
-                ))?;
-            }
+        push_sample(&mut session, &event)?;
+        let Event::Frame(frame) = event else { continue };
+        let due = started + Duration::from_secs_f64(f64::from(frame.index) / rate_hz);
+        while Instant::now() < due {
+            let counts = session.statistics();
+            let finished =
+                &pushes[delays_ms.len()..(counts.frames + counts.dropped_frames) as usize];
+            delays_ms.extend(finished.iter().map(|pushed| pushed.elapsed().as_secs_f64() * 1e3));
+            std::thread::sleep(POLLING);
         }
+        enlarge(&pictures[frame.index as usize], small_width, &mut luma);
+        pushes.push(Instant::now());
+        session.push_frame(&CameraImage::new(frame.timestamp_ns, &luma, width, height, width))?;
     }
     Ok((delays_ms, session.statistics().dropped_frames))
 }
