@@ -13,7 +13,7 @@ use super::{PlaneFinder, find};
 use crate::dense::{KnownPlane, Patch};
 use crate::geometry::{Vec2, Vec3};
 use crate::mapping::PinId;
-use crate::scene::plane::{PlaneClass, PlaneDetection};
+use crate::scene::plane::PlaneDetection;
 
 /// Besides its outline's corners, a patch gives this many points, which hold the plane's fit.
 const INNER_POINTS: usize = 12;
@@ -23,8 +23,8 @@ const WIDE_M: f64 = 0.9;
 const TOLERATED_SIGMAS: f32 = 3.0;
 /// A patch covers what is within this share of its distance from one of its points.
 const COVERED_SHARE: f32 = 0.03;
-/// A patch waits for this many keyframes.
-const PATIENCE: u32 = 4;
+/// A patch waits for this many keyframes, as a dark or bare surface matches only now and then.
+const PATIENCE: u32 = 12;
 
 /// A patch that is no plane yet.
 pub struct Candidate {
@@ -41,7 +41,7 @@ impl PlaneFinder {
         let known = |surface: &Surface| KnownPlane {
             normal: single(&surface.model.normal),
             corners: surface.corners().map(|corner| single(&corner)).collect(),
-            is_floor: surface.class == PlaneClass::Floor,
+            is_floor: surface.is_ground(),
         };
         located.into_iter().map(known).collect()
     }
@@ -56,8 +56,7 @@ impl PlaneFinder {
     ) {
         for sample in &mut self.cloud.samples {
             let surface = sample.plane.and_then(|id| find(&self.surfaces, id));
-            let can_go = surface
-                .is_some_and(|surface| surface.is_located && surface.class != PlaneClass::Floor);
+            let can_go = surface.is_some_and(|surface| surface.is_located && !surface.is_ground());
             if can_go && sees_through(single(&sample.position)) {
                 self.stale.extend(sample.plane.take());
             }

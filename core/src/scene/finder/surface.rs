@@ -29,6 +29,8 @@ const MAX_GAP_M: f64 = 1.5;
 /// It crosses no wider gap than this.
 const RAISED_M: f64 = 0.25;
 const RAISED_GAP_M: f64 = 0.3;
+/// No furniture is this far below a hand, or has this many m².
+const GROUND: (f64, f64) = (1.15, 6.0);
 /// One keyframe's patch continues a plane within the angle of this cosine, and across this gap.
 const MIN_PATCH_COSINE: f64 = 0.985;
 const PATCH_GAP_M: f64 = 0.1;
@@ -118,7 +120,7 @@ impl Surface {
         samples: &[SurfacePoint],
     ) -> bool {
         let union = || self.outline.with(patch.corners().map(|corner| self.model.project(&corner)));
-        let gap_m = if self.class == PlaneClass::Floor { f64::INFINITY } else { PATCH_GAP_M };
+        let gap_m = if self.is_ground() { f64::INFINITY } else { PATCH_GAP_M };
         let is_near = |a: &Self, b: &Self| {
             a.corners().chain([a.model.origin]).any(|corner| b.distance(&corner) < gap_m)
         };
@@ -134,16 +136,20 @@ impl Surface {
         if self.is_raised { gap_m.min(RAISED_GAP_M) } else { gap_m }
     }
 
+    /// Whether it is surely the floor, with nothing below it and no edge but the walls. A bed or a large
+    /// desk passes for the floor until that is found, and must not spread over the room meanwhile.
+    pub fn is_ground(&self) -> bool {
+        self.class == PlaneClass::Floor
+            && (self.seen_from_m > GROUND.0 || self.outline.area() > GROUND.1)
+    }
+
     pub fn top_m(&self) -> f64 {
         self.corners().map(|corner| corner.z).fold(f64::NEG_INFINITY, f64::max)
     }
 
     /// Nothing is seen through the floor: what lies beyond it is mirrored in it.
     pub fn holes(&self, samples: &[SurfacePoint]) -> Holes {
-        Holes::to_other_planes(
-            &self.model,
-            if self.class == PlaneClass::Floor { &[] } else { samples },
-        )
+        Holes::to_other_planes(&self.model, if self.is_ground() { &[] } else { samples })
     }
 
     pub fn corners(&self) -> impl Iterator<Item = Vec3> {

@@ -250,3 +250,15 @@ fn a_guess_at_a_wall_neither_closes_its_doorway_nor_makes_a_second_wall() {
     assert!(wall.distance(&Vec3::new(0.0, 3.0, 0.3)) > 0.0);
     assert_eq!(room.finder.last_id, wall.id);
 }
+
+#[test]
+fn a_bed_that_passes_for_the_floor_does_not_hide_the_one_below_it() {
+    let mut room = Room::any(8);
+    let [bed] = room.patch(80, [-1.0, 1.0, 0.45], [1.0, 2.8, 0.45]).look() else { panic!() };
+    assert!(
+        bed.class == crate::scene::PlaneClass::Floor && !room.finder.known_planes()[0].is_floor
+    );
+    room.patch(60, [1.5, 1.0, 0.0], [3.0, 3.0, 0.0]).look();
+    let floors: Vec<_> = room.finder.known_planes().into_iter().filter(|it| it.is_floor).collect();
+    assert!(floors.len() == 1 && floors[0].corners[0].z.abs() < 0.01);
+}
