@@ -83,7 +83,8 @@ impl PlaneFinder {
             TOLERATED_SIGMAS * patch.sigma * patch.normal.dot(patch.eye - patch.points[0]),
         );
         let lies_in = |plane: &Surface| plane.is_continued_by(&surface, tolerance_m, &[]);
-        if patch.is_measured && self.surfaces.iter().any(lies_in) {
+        let mut known = self.surfaces.iter().chain(earlier.iter().map(|it| &it.surface));
+        if patch.is_measured && known.any(lies_in) {
             self.drop_hidden_points(patch, &surface);
         }
         let continued = self
@@ -97,9 +98,7 @@ impl PlaneFinder {
             // It spans a hole, and would only be cut down to a copy of that plane.
             None if self.surfaces.iter().any(covers) => return,
             None => {
-                let same = earlier
-                    .iter()
-                    .position(|it| it.surface.is_continued_by(&surface, tolerance_m, &[]));
+                let same = earlier.iter().position(|it| lies_in(&it.surface));
                 let is_wide = surface.outline.rectangle(Vec2::x()).size.x > WIDE_M;
                 if same.map(|index| earlier.remove(index)).is_none()
                     && !(is_wide && patch.is_measured)
@@ -117,7 +116,7 @@ impl PlaneFinder {
         self.stale.insert(id);
     }
 
-    /// A point that was seen through the very spot where a known plane is now measured was misplaced,
+    /// A point that was seen through the very spot where a plane is measured again was misplaced,
     /// or a door has closed. Left alone, it would cut that plane for good.
     fn drop_hidden_points(&mut self, patch: &Patch, surface: &Surface) {
         let is_covered = |hole: Vec2| {
