@@ -11,7 +11,7 @@ use glam::Vec3A;
 
 use super::costs::{Costs, LABELS, difference, load, mean};
 use super::pinhole::Pinhole;
-use super::view::{DETAIL_LEN, UNSEEN, View, rounded};
+use super::view::{UNSEEN, View, rounded};
 
 /// The number of inverse depths that are tried.
 pub const STEPS: usize = LABELS;
@@ -161,9 +161,11 @@ fn trace_line(
 
 /// Apart from the vector code, as moving bytes in and out of vectors costs more than the loads.
 #[inline(never)]
-fn gather(detail: &[u8; DETAIL_LEN], indices: &[u32], out: &mut [u8]) {
+fn gather(detail: &[u8], indices: &[u32], out: &mut [u8]) {
+    let Some(mask) = detail.len().checked_sub(1) else { return };
     for (out, indices) in out.as_chunks_mut::<4>().0.iter_mut().zip(indices.as_chunks::<4>().0) {
-        *out = indices.map(|index| detail[index as usize % DETAIL_LEN]);
+        let at = |lane: usize| detail[indices[lane] as usize & mask];
+        *out = [at(0), at(1), at(2), at(3)];
     }
 }
 

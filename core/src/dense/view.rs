@@ -7,8 +7,6 @@ use super::pinhole::{Pinhole, Warp};
 use crate::geometry::{Camera, Vec3, so3};
 use crate::vision::{Luma, Pyramid, Resizer, bilinear};
 
-/// A power of two that holds a doubled image, so that a masked index needs no bounds check.
-pub const DETAIL_LEN: usize = 1 << 17;
 /// In `detail`: nothing was seen here.
 pub const UNSEEN: u8 = 0;
 /// Detail is what differs from the mean within this many pixels of the doubled image.
@@ -16,24 +14,14 @@ const DETAIL_RADIUS: usize = 3;
 /// Contrast saturates beyond this many grey levels, so that grain counts nearly as much as an edge.
 const HALF_CONTRAST: f32 = 2.0;
 
+#[derive(Default)]
 pub struct View {
     pub time_ns: i64,
     pub world_from_camera: Affine3A,
     pub pinhole: Pinhole,
     /// At twice the pinhole's size, so that the nearest pixel is near enough. 128 is flat.
-    pub detail: Box<[u8; DETAIL_LEN]>,
-}
-
-impl Default for View {
-    fn default() -> Self {
-        let detail = vec![UNSEEN; DETAIL_LEN].try_into().expect("it has that length");
-        Self {
-            time_ns: 0,
-            world_from_camera: Affine3A::IDENTITY,
-            pinhole: Pinhole::default(),
-            detail,
-        }
-    }
+    /// Padded with [`UNSEEN`] to a power of two, so that a masked index needs no bounds check.
+    pub detail: Vec<u8>,
 }
 
 pub struct Rectifier {
@@ -79,6 +67,7 @@ impl Rectifier {
     ) {
         view.pinhole = Pinhole::new(camera, self.pixels);
         let doubled @ Pinhole { width, height, .. } = view.pinhole.doubled();
+        view.detail.resize((width * height + 1).next_power_of_two(), UNSEEN);
         let source = pyramid.level_for(width);
         // A level's last pixel may reach beyond the image.
         let pitch = (camera.width as f32 / source.width as f32).round();

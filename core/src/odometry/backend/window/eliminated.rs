@@ -34,14 +34,24 @@ pub struct Coupling {
 struct Entry {
     landmark: usize,
     span: Range<usize>,
+    batch: usize,
     /// `L⁻¹`.
     whitening: Mat3,
+}
+
+/// Only the blocks of the poses in `span` are stored, and then the shared ones.
+struct Batch {
+    first_entry: usize,
+    /// In columns of `BATCH` blocks.
+    first_column: usize,
+    span: Range<usize>,
 }
 
 pub struct Eliminated {
     layout: Layout,
     pose_blocks: usize,
     entries: Vec<Entry>,
+    batches: Vec<Batch>,
     /// By batch, then by block of columns, then by landmark, then by row.
     rows: Blocks,
 }
@@ -59,7 +69,7 @@ impl Coupling {
     /// Clears the poses' part, for a landmark that is seen from the keyframe `first` to `last`.
     #[inline(always)]
     pub fn begin(&mut self, first: usize, last: usize) {
-        self.span = first * POSE_SIZE / TILE..((last + 1) * POSE_SIZE).div_ceil(TILE);
+        self.span = blocks_of_poses(first, last);
         for row in &mut self.by_poses {
             row[self.span.clone()].fill([0.0; TILE]);
         }
@@ -71,11 +81,20 @@ impl Eliminated {
         let pose_blocks = (layout.keyframes * POSE_SIZE).div_ceil(TILE);
         let blocks = max_landmarks.next_multiple_of(BATCH) * (pose_blocks + SHARED_BLOCKS) * 3;
         let (entries, rows) = (Vec::with_capacity(max_landmarks), Blocks::new(blocks));
-        Self { layout, pose_blocks, entries, rows }
+        let batches = Vec::with_capacity(max_landmarks.div_ceil(BATCH));
+        Self { layout, pose_blocks, entries, batches, rows }
     }
 
     pub fn clear(&mut self) {
         self.entries.clear();
+        self.batches.clear();
+    }
+
+    /// Before up to [`BATCH`] landmarks are pushed, all seen within the keyframes `first` to `last`.
+    pub fn begin_batch(&mut self, first: usize, last: usize) {
+        let end = |batch: &Batch| batch.first_column + batch.span.len() + SHARED_BLOCKS;
+        let (first_entry, first_column) = (self.entries.len(), self.batches.last().map_or(0, end));
+        self.batches.push(Batch { first_entry, first_column, span: blocks_of_poses(first, last) });
     }
 
     /// Returns the cost that the landmark would save by moving alone.
@@ -86,15 +105,16 @@ impl Eliminated {
             return 0.0;
         };
         let (index, span) = (self.entries.len(), coupling.span.clone());
-        self.entries.push(Entry { landmark, span: span.clone(), whitening: w });
-        let (first, rows) = (self.place(index, 0), self.rows.as_chunks_mut::<3>().0);
+        let batch = self.batches.len() - 1;
+        self.entries.push(Entry { landmark, span: span.clone(), batch, whitening: w });
+        let (own, shared) = (self.place(index, span.start), self.place(index, self.pose_blocks));
+        let rows = self.rows.as_chunks_mut::<3>().0;
         let ([x, y, z], [a, b, c]) = (&coupling.by_poses, &coupling.by_shared);
-        for block in span {
-            whiten(simd, &w, [&x[block], &y[block], &z[block]], &mut rows[first + block * BATCH]);
+        for (count, block) in span.enumerate() {
+            whiten(simd, &w, [&x[block], &y[block], &z[block]], &mut rows[own + count * BATCH]);
         }
         for block in 0..SHARED_BLOCKS {
-            let out = &mut rows[first + (self.pose_blocks + block) * BATCH];
-            whiten(simd, &w, [&a[block], &b[block], &c[block]], out);
+            whiten(simd, &w, [&a[block], &b[block], &c[block]], &mut rows[shared + block * BATCH]);
         }
         (w * Vec3::from([a, b, c].map(|row| row.as_flattened()[ERROR]))).norm_squared()
     }
@@ -102,8 +122,9 @@ impl Eliminated {
     #[inline(always)]
     pub fn subtract_from<S: Simd>(&self, simd: S, system: &mut NormalEquations) {
         let columns = self.pose_blocks + SHARED_BLOCKS;
-        let batches = self.rows.as_chunks::<3>().0.as_chunks::<BATCH>().0.chunks_exact(columns);
-        for (entries, rows) in self.entries.chunks(BATCH).zip(batches) {
+        let rows = self.rows.as_chunks::<3>().0.as_chunks::<BATCH>().0;
+        for entries in self.entries.chunk_by(|a, b| a.batch == b.batch) {
+            let batch = &self.batches[entries[0].batch];
             // For each block of columns, a bit for each landmark that has it.
             let mut holders = [0_u32; MAX_POSE_BLOCKS + SHARED_BLOCKS];
             for (slot, entry) in entries.iter().enumerate() {
@@ -111,7 +132,8 @@ impl Eliminated {
             }
             for a in 0..columns {
                 for b in (a..columns).filter(|&b| holders[a] & holders[b] != 0) {
-                    let (left, right) = (&rows[a], &rows[b]);
+                    let (left, right) =
+                        (&rows[self.column(batch, a)], &rows[self.column(batch, b)]);
                     let pairs = set_bits(holders[a] & holders[b]).map(|k| (&left[k], &right[k]));
                     let (tile, first) = (sum_of_products(simd, pairs), self.first_variable(a));
                     system.subtract_tile(simd, first, self.first_variable(b), &tile);
@@ -179,7 +201,15 @@ impl Eliminated {
     /// Where the three rows of an entry's block are.
     #[inline(always)]
     fn place(&self, index: usize, block: usize) -> usize {
-        (index / BATCH * (self.pose_blocks + SHARED_BLOCKS) + block) * BATCH + index % BATCH
+        let batch = &self.batches[self.entries[index].batch];
+        self.column(batch, block) * BATCH + index - batch.first_entry
+    }
+
+    #[inline(always)]
+    fn column(&self, batch: &Batch, block: usize) -> usize {
+        let block =
+            block.checked_sub(self.pose_blocks).map_or(block, |shared| batch.span.end + shared);
+        batch.first_column + block - batch.span.start
     }
 
     #[inline(always)]
@@ -189,6 +219,11 @@ impl Eliminated {
             Some(shared) => self.layout.rig() + shared * TILE,
         }
     }
+}
+
+#[inline(always)]
+fn blocks_of_poses(first: usize, last: usize) -> Range<usize> {
+    first * POSE_SIZE / TILE..((last + 1) * POSE_SIZE).div_ceil(TILE)
 }
 
 /// The inverse of the lower Cholesky factor.
@@ -239,7 +274,11 @@ mod tests {
         let step: Vec<_> = (0..size).map(|_| number()).collect();
         let (mut complement, mut steps) = (DMatrix::<f64>::zeros(size + 1, size + 1), Vec::new());
         for index in 0..count {
-            let (first, last) = (index % 3, index % 3 + index % 2 + 1);
+            let earliest = index / BATCH;
+            if index % BATCH == 0 {
+                eliminated.begin_batch(earliest, earliest + 3);
+            }
+            let (first, last) = (earliest + index % 2, earliest + index % 2 + index % 3);
             coupling.begin(first, last);
             let (root, mut dense) = (Mat3::from_fn(|_, _| number()), DMatrix::zeros(3, size + 1));
             coupling.information = root.tr_mul(&root) + Mat3::identity();

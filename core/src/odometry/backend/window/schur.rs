@@ -136,6 +136,11 @@ impl Schur {
 
     fn eliminate(&mut self, parts: &[Part], context: &Context, cost: &mut LandmarkCost) {
         let Self { rows, coupling, eliminated, level, .. } = self;
+        let (first, last) = parts
+            .iter()
+            .map(Part::keyframes)
+            .fold((usize::MAX, 0), |all, own| (all.0.min(own.0), all.1.max(own.1)));
+        eliminated.begin_batch(first, last);
         let mut ends = [0; BATCH];
         dispatch!(*level, simd => {
             for (part, end) in parts.iter().zip(&mut ends) {
@@ -175,6 +180,12 @@ impl<'a> Part<'a> {
             .then_some(part)
     }
 
+    /// The first and the last that see it.
+    #[inline(always)]
+    fn keyframes(&self) -> (usize, usize) {
+        (self.observations[0].keyframe, self.observations[self.observations.len() - 1].keyframe)
+    }
+
     fn fixed_views(&self) -> impl Iterator<Item = &FixedView> {
         self.landmark
             .fixed_views
@@ -185,11 +196,10 @@ impl<'a> Part<'a> {
     /// Sums the products of the Jacobian by the point with `rows`: the observations', then the guess's.
     #[inline(always)]
     fn couple<S: Simd>(&self, simd: S, rows: &[[Row; 2]], coupling: &mut Coupling) {
-        let (first, last) =
-            (&self.observations[0], &self.observations[self.observations.len() - 1]);
-        coupling.begin(first.keyframe, last.keyframe);
+        let (first, last) = self.keyframes();
+        coupling.begin(first, last);
         let mut sums = [[f64x8::splat(simd, 0.0); POINT_BLOCK + 1]; 3];
-        for (seen, [u, v]) in self.observations.iter().chain([first]).zip(rows) {
+        for (seen, [u, v]) in self.observations.iter().chain([&self.observations[0]]).zip(rows) {
             for (axis, sums) in sums.iter_mut().enumerate() {
                 let (by_u, by_v) = (u[POINT_BLOCK][axis], v[POINT_BLOCK][axis]);
                 for block in (0..SHARED_BLOCKS).chain([POINT_BLOCK]) {
