@@ -6,7 +6,7 @@ use super::depth_map::{DepthMap, DepthMaps};
 use super::history::History;
 use super::hypothesis::{Hypotheses, Hypothesis, Rays};
 use super::labels::Labelling;
-use super::patches::{Patch, PatchFinder};
+use super::patches::{MAX_DISTANCE_M, Patch, PatchFinder};
 use super::pinhole::{DEPTH_PIXELS, PLANE_PIXELS, single};
 use super::proposals::{COARSE_PITCH, KnownPlane, propose};
 use super::semi_global::SemiGlobal;
@@ -27,6 +27,8 @@ const MIN_STEP: (f32, f32) = (0.015, 0.1);
 /// For planes alone, keyframes are matched no more often than this, but for the first few.
 const FIRST_MATCHES: u32 = 10;
 const PLANE_INTERVAL_NS: i64 = 550_000_000;
+/// And than this while most points are too far away for a patch, as in a hall or outdoors.
+const FAR_INTERVAL_NS: i64 = 1_300_000_000;
 /// A point is seen through if what lies round it is this many tolerances further away.
 const BEYOND_TOLERANCES: f32 = 2.5;
 /// A faint floor is sure in no pixel. Nine of them together must prefer it by this cost.
@@ -78,8 +80,11 @@ impl DenseMapper {
     /// Takes in a keyframe, and gives the planar patches in it. `None` if it was not matched.
     pub fn process(&mut self, report: &KeyframeReport, known: &[KnownPlane]) -> Option<Vec<Patch>> {
         self.add_view(report)?;
-        let is_recent =
-            |matched_ns| (0..PLANE_INTERVAL_NS).contains(&(report.time_ns - matched_ns));
+        let inverse_depths = inverse_depths_in_view(report);
+        let median = inverse_depths.get(inverse_depths.len() / 2);
+        let is_far = median.is_some_and(|inverse_depth| inverse_depth * MAX_DISTANCE_M < 1.0);
+        let interval_ns = if is_far { FAR_INTERVAL_NS } else { PLANE_INTERVAL_NS };
+        let is_recent = |matched_ns| (0..interval_ns).contains(&(report.time_ns - matched_ns));
         if !self.wants_depth
             && self.matches > FIRST_MATCHES
             && self.matched_ns.is_some_and(is_recent)
@@ -89,7 +94,7 @@ impl DenseMapper {
         let (newest, guide) = (self.history.newest()?, &self.rectifier.as_ref()?.guide);
         let rays = Rays::new(&newest.pinhole, &newest.world_from_camera);
         let known: Vec<_> = known.iter().filter_map(|plane| plane.seen_from(&rays)).collect();
-        let nearest = nearest_inverse_depth(report, &rays, &known);
+        let nearest = nearest_inverse_depth(&inverse_depths, &rays, &known);
         let (reference, sources, disparity_px) = self.history.choose(nearest - FARTHEST)?;
         (self.matched_ns, self.matches) = (Some(report.time_ns), self.matches.saturating_add(1));
 
@@ -176,7 +181,8 @@ impl DenseMapper {
     }
 }
 
-fn nearest_inverse_depth(report: &KeyframeReport, rays: &Rays, known: &[Hypothesis]) -> f32 {
+/// Of the points that are sure, nearest first.
+fn inverse_depths_in_view(report: &KeyframeReport) -> Vec<f32> {
     let pose = report.newest().world_from_camera;
     let sure = report
         .points
@@ -186,6 +192,10 @@ fn nearest_inverse_depth(report: &KeyframeReport, rays: &Rays, known: &[Hypothes
         .map(|point| pose.inverse_transform_point(&point.position.into()).z.recip() as f32)
         .collect();
     inverse_depths.sort_by(|a, b| b.total_cmp(a));
+    inverse_depths
+}
+
+fn nearest_inverse_depth(inverse_depths: &[f32], rays: &Rays, known: &[Hypothesis]) -> f32 {
     // The very nearest may be wrong.
     let of_points = inverse_depths.get(2).copied().unwrap_or(0.0);
     let floor = known.iter().filter(|plane| plane.is_floor);

@@ -11,7 +11,7 @@ const MIN_CELLS: usize = 12;
 /// A part is believed if this many of its cells are measured on the plane, and this share of them.
 const MIN_MEASURED: (usize, f32) = (7, 0.1);
 /// A plane is not traced further away than this, or at a shallower angle than has this sine.
-const MAX_DISTANCE_M: f32 = 6.0;
+pub const MAX_DISTANCE_M: f32 = 6.0;
 const MIN_INCIDENCE: f32 = 0.15;
 
 /// How well a whole patch is matched, and how well the views' distance is known.

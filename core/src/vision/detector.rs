@@ -130,10 +130,13 @@ impl Detector {
     /// The candidate that best combines strength with distance from the tracks and earlier picks.
     /// So weak corners serve where there are no others, and tracks crowd only when they must.
     pub fn take_best(&mut self) -> Option<Point> {
-        self.candidates
-            .retain(|candidate| candidate.clearance >= (MIN_SPACING * scale(self.level)).powi(2));
-        let worth = |candidate: &Candidate| candidate.quality * candidate.clearance;
-        let best = self.candidates.iter().max_by(|a, b| worth(a).total_cmp(&worth(b)))?.point;
+        let (min_clearance, mut best) = ((MIN_SPACING * scale(self.level)).powi(2), (0.0, None));
+        for Candidate { point, quality, clearance } in &self.candidates {
+            if quality * clearance >= best.0 && *clearance >= min_clearance {
+                best = (quality * clearance, Some(*point));
+            }
+        }
+        let best = best.1?;
         self.keep_clear_of(best);
         Some(best)
     }
@@ -142,8 +145,8 @@ impl Detector {
         // Candidates are in the order of their cells, so those in reach are one run.
         let reach = self.full_clearance.sqrt() + (CELL << self.level) as f32;
         let first = self.candidates.partition_point(|other| other.point.y < track.y - reach);
-        let in_reach = |other: &&mut Candidate| other.point.y < track.y + reach;
-        for candidate in self.candidates[first..].iter_mut().take_while(in_reach) {
+        let end = self.candidates.partition_point(|other| other.point.y < track.y + reach);
+        for candidate in &mut self.candidates[first..end.max(first)] {
             candidate.clearance = candidate.clearance.min(candidate.point.distance_squared(track));
         }
     }

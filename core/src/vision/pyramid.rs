@@ -127,11 +127,12 @@ fn estimate_noise(image: Luma) -> f32 {
     for y in (0..image.height - 2).step_by(step) {
         let rows = [image.row(y), image.row(y + 1), image.row(y + 2)];
         for x in (0..image.width - 2).step_by(step) {
-            let curvature = |[a, b, c]: [i32; 3]| a - 2 * b + c;
-            let along = |row: &[u8]| curvature([row[x], row[x + 1], row[x + 2]].map(i32::from));
+            let along =
+                |row: &[u8]| i32::from(row[x]) - 2 * i32::from(row[x + 1]) + i32::from(row[x + 2]);
+            let response = along(rows[0]) - 2 * along(rows[1]) + along(rows[2]);
             // Clipped pixels have lost their noise.
             if !matches!(rows[1][x + 1], 0 | 255) {
-                histogram[curvature(rows.map(along)).unsigned_abs().min(255) as usize] += 1;
+                histogram[response.unsigned_abs().min(255) as usize] += 1;
             }
         }
     }

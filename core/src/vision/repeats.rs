@@ -31,11 +31,14 @@ impl RepeatDetector {
     }
 
     pub fn is_repeat(&mut self, image: Luma) -> bool {
-        let samples: [u16; GRID * GRID] = std::array::from_fn(|index| {
-            let x = (image.width - RUN) * (index % GRID) / (GRID - 1);
-            let row = image.row((image.height - 1) * (index / GRID) / (GRID - 1));
-            row[x..x + RUN].iter().map(|&pixel| u16::from(pixel)).sum()
-        });
+        let mut samples = [0; GRID * GRID];
+        for (line, sums) in samples.chunks_exact_mut(GRID).enumerate() {
+            let row = image.row((image.height - 1) * line / (GRID - 1));
+            for (column, sum) in sums.iter_mut().enumerate() {
+                let run = &row[(image.width - RUN) * column / (GRID - 1)..][..RUN];
+                *sum = run.iter().map(|&pixel| u16::from(pixel)).sum();
+            }
+        }
         let total: u32 =
             samples.iter().zip(&self.samples).map(|(a, b)| u32::from(a.abs_diff(*b))).sum();
         let change = total as f32 / (GRID * GRID * RUN) as f32;
