@@ -2,7 +2,7 @@
 
 use otolith::glam::Vec2;
 use otolith::{DisplayRotation, HitTargets, Mask, PlaneDetection, Viewport};
-use otolith_simulator::{DVec2, Lighting, Motion, Scene, Simulation, TroubleKind};
+use otolith_simulator::{Appearance, DVec2, Lighting, Motion, Rig, Scene, Simulation, TroubleKind};
 
 use crate::trial::{Run, START, Trial, phone, room};
 
@@ -46,6 +46,23 @@ tracks_through! {
     coarse_stamps: CoarseStamps, 0.015;
     denoised_images: Denoised, 0.015;
     an_imu_that_warms: Warming, 0.015;
+}
+
+/// The phone walks briskly and turns as each trouble sets in.
+#[test]
+fn a_hard_push_or_a_long_stall_loses_no_tracking() {
+    for (trouble, seed) in [("lift=1.2", 1), ("vehicle=1.3", 3), ("stalls=0.5", 1)] {
+        let (rig, scene) = (
+            Rig::random_phone(seed).resized(320),
+            Scene::room(Appearance { seed, ..Appearance::default() }),
+        );
+        let simulation = Simulation::new(rig, Motion::walk(8.0, seed), scene, seed);
+        assert_good(
+            &Trial::of(simulation.with_troubles([trouble.parse().unwrap()])).run(),
+            0.02,
+            0.9,
+        );
+    }
 }
 
 #[test]

@@ -16,6 +16,8 @@ const REINING_INLIERS: usize = 3;
 const LIMITED_SPEED_SIGMA: f64 = 0.25;
 const LOST_SPEED_SIGMA: f64 = 1.5;
 const LIMITED_SCALE_SIGMA: f64 = 0.25;
+/// While tracks agree, the speed may be unknown for this long.
+const MAX_UNPACED_S: f64 = 1.0;
 /// Over less than this, the error of a distance says more about the tracks than about scale.
 const MIN_SPAN_M: f64 = 0.1;
 /// Measured, so that true errors stay within three of the sigmas that are reported.
@@ -48,6 +50,8 @@ pub struct HealthMonitor {
     /// When tracks last held the pose, and when they last helped at all.
     supported_ns: i64,
     reined_ns: i64,
+    /// When the speed was last known at all.
+    paced_ns: i64,
     /// By the newest frame.
     is_refuted: bool,
     doubt: Option<Doubt>,
@@ -68,6 +72,7 @@ impl HealthMonitor {
             speed_sigma: 0.0,
             supported_ns: time_ns,
             reined_ns: time_ns,
+            paced_ns: time_ns,
             is_refuted: false,
             doubt: None,
             trusted_inverse_distance: 0.0,
@@ -133,7 +138,15 @@ impl HealthMonitor {
         }
         check_plausible(&nav)?;
         let sigma = self.speed_sigma;
-        if sigma < LOST_SPEED_SIGMA { Ok(()) } else { Err(LossCause::UncertainSpeed { sigma }) }
+        if sigma < LOST_SPEED_SIGMA {
+            self.paced_ns = nav.time_ns;
+        }
+        // While the IMU is silent or doubted, the tracks still hold the pose, if not the speed.
+        let patience_s = if fit.inliers >= MIN_INLIERS { MAX_UNPACED_S } else { 0.0 };
+        match seconds(nav.time_ns - self.paced_ns) > patience_s {
+            true => Err(LossCause::UncertainSpeed { sigma }),
+            false => Ok(()),
+        }
     }
 
     fn contradiction(&self, state: &State, fit: InlierCount, tracks: &Tracks) -> Option<LossCause> {

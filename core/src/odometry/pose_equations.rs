@@ -17,6 +17,8 @@ const MAX_LEVERAGE: f64 = 3.0;
 const INLIER_SIGMAS: f32 = 4.0;
 /// A track on a moving object seldom fits a fixed point for this many keyframes.
 const ESTABLISHED_VIEWS: usize = 4;
+/// In a turn, those are all on one side. So this many count towards covering the image.
+const COVERING_VIEWS: usize = 3;
 /// Tracks are unanimous if this many established ones agree, and this share of them, with corners
 /// in this many of the image's sixteenths. Fewer may be on a moving object.
 const MIN_UNANIMOUS_TRACKS: usize = 20;
@@ -30,7 +32,7 @@ pub struct Support {
     /// Of the tracks that have proved to be on the scene: how many there are, and how many agree.
     established: usize,
     established_inliers: usize,
-    /// A bit for each cell of a grid over the image in which an established corner agrees.
+    /// A bit for each cell of a grid over the image in which a corner of known depth agrees.
     cells: u16,
 }
 
@@ -48,11 +50,12 @@ impl Support {
     }
 
     fn count(&mut self, feature: &Feature, landmark: &Landmark, agrees: bool, state: &State) {
-        let is_established = landmark.resolved && landmark.observations.len() >= ESTABLISHED_VIEWS;
+        let has_views = |count| landmark.resolved && landmark.observations.len() >= count;
+        let is_established = has_views(ESTABLISHED_VIEWS);
         self.inliers += usize::from(agrees);
         self.established += usize::from(is_established);
         self.established_inliers += usize::from(is_established && agrees);
-        if is_established && agrees && feature.edge_normal.is_none() {
+        if has_views(COVERING_VIEWS) && agrees && feature.edge_normal.is_none() {
             let cell = |at: f64, size: usize| ((4.0 * at / size as f64) as u32).min(3);
             let (camera, pixel) = (&state.rig.camera, feature.pixel);
             self.cells |= 1 << (4 * cell(pixel.y, camera.height) + cell(pixel.x, camera.width));
