@@ -25,21 +25,24 @@ pub fn scan_twice(scene: Scene, duration_s: f64) -> Trial {
 
 /// Pauses while the phone is carried, and lets a live session finish each frame.
 fn run_with_pause(trial: &Trial) -> Run<'_> {
-    let mut pushed = 0;
+    // A push gives the newest frame that is finished, and so may skip one.
+    let (mut pushed, mut pending_s, mut frames) = (0, None, Vec::new());
     let run = trial.run_with(|session, input| {
         let started = Instant::now();
         while session.statistics().frames + session.statistics().dropped_frames < pushed {
             assert!(started.elapsed() < Duration::from_secs(60), "the session hangs");
             std::thread::sleep(Duration::from_millis(1));
         }
+        frames.extend(pending_s.take().map(|time_s| (time_s, session.update().clone())));
         if (SCANNED_S..CARRIED_S).contains(&input.time_s) {
             session.pause();
         } else {
             session.resume();
             pushed += u64::from(input.is_frame());
+            pending_s = input.is_frame().then_some(input.time_s);
         }
     });
-    run.unwrap()
+    Run { frames, ..run.unwrap() }
 }
 
 /// How far `later` is from where it should be in the world of `earlier`.

@@ -96,16 +96,12 @@ impl EstimationStage {
         }
         let (mut estimate, guessed_rate) = self.estimate(&mut frame.tracks, imu);
         if let Some(map) = &mut self.map {
+            // Read first, so that the state does not depend on how soon the map answers.
+            let status = exchange.map_status();
             if exchange.is_mapping.load(Ordering::Relaxed) {
-                map.report_keyframe(
-                    &self.estimator,
-                    &estimate,
-                    frame,
-                    metadata.number,
-                    &exchange.map_status(),
-                );
+                map.report_keyframe(&self.estimator, &estimate, frame, metadata.number, &status);
             }
-            map.mark_relocalizing(&mut estimate, &exchange.map_status());
+            map.mark_relocalizing(&mut estimate, &status);
         }
         log::trace!("frame {} is {:?}", metadata.number, estimate.status);
         let tracks = &frame.tracks;
