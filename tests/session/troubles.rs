@@ -1,7 +1,8 @@
 //! The troubles of real phones and homes: each is tracked through, and the state stays honest.
 
 use otolith::glam::Vec2;
-use otolith::{DisplayRotation, HitTargets, Mask, PlaneDetection, Viewport};
+use otolith::{DisplayRotation, HitTargets, ImuResponse, Mask, PlaneDetection, Viewport};
+use otolith_evaluation::study_rig;
 use otolith_simulator::{Appearance, DVec2, Lighting, Motion, Rig, Scene, Simulation, TroubleKind};
 
 use crate::trial::{Run, START, Trial, phone, room};
@@ -71,6 +72,19 @@ fn a_clean_phone_is_blamed_for_nothing() {
     let run = trial.run();
     assert_good(&run, 0.01, 0.93);
     assert_eq!(run.session.diagnostics(), otolith::Diagnostics::default());
+}
+
+/// With no tremor, rising and falling looks like a turn that a camera mounted upside down would see.
+#[test]
+fn smooth_motion_does_not_turn_a_mounting_that_fits() {
+    for seed in [10, 15] {
+        let rig = study_rig(seed, ImuResponse::TYPICAL.scale_sigma).resized(320);
+        let scene = Scene::room(Appearance { seed, ..Appearance::default() });
+        let trial = Trial::of(Simulation::new(rig, Motion::wave(4.0), scene, seed));
+        let run = trial.run();
+        assert_eq!(run.session.diagnostics().mounting_error_rad, None);
+        run.assert_state(3.0.., otolith::TrackingState::Tracking);
+    }
 }
 
 #[test]

@@ -106,6 +106,7 @@ impl Estimator {
 
     /// Ends a start that rests on a time offset, a mounting or a noise that the data refutes.
     fn check_declared_sensors(&mut self, imu: &ImuHistory) {
+        let fits_closely = self.start_fits() && !self.state.lens_moves();
         let Self { state, calibration, diagnostics, .. } = self;
         if let Some((noise, ratio)) =
             imu.noise_densities().and_then(|seen| state.imu_noise.refuted_by(seen))
@@ -114,7 +115,13 @@ impl Estimator {
             state.keyframes.iter_mut().for_each(|keyframe| keyframe.integrate_again(imu, &noise));
         }
         let offset_s = if self.run.is_some() { state.rig } else { calibration.rig }.time_offset_s;
-        if self.initializer.align_with_gyroscope(imu, offset_s, calibration, diagnostics) {
+        if self.initializer.align_with_gyroscope(
+            imu,
+            offset_s,
+            fits_closely,
+            calibration,
+            diagnostics,
+        ) {
             self.run = None;
         }
     }

@@ -97,15 +97,20 @@ impl Initializer {
     }
 
     /// Corrects a time offset or a mounting that the optimiser, which has got to `offset_s`, would
-    /// not find. True if it did.
+    /// not find. True if it did. A start that `fits_closely` vouches for its mounting.
     pub fn align_with_gyroscope(
         &mut self,
         imu: &ImuHistory,
         offset_s: f64,
+        fits_closely: bool,
         calibration: &mut CalibrationEstimate,
         diagnostics: &mut Diagnostics,
     ) -> bool {
-        let Some(found) = self.search.align(imu, &calibration.rig) else { return false };
+        // In smooth motion, the flow of translation can pass for a turn about another axis.
+        let found = self.search.align(imu, &calibration.rig);
+        let Some(found) = found.filter(|it| it.mounting.is_none() || !fits_closely) else {
+            return false;
+        };
         let (error_s, sigma_s) =
             (found.offset_s - calibration.rig.time_offset_s, found.sigma_s + SEARCH_MARGIN_S);
         let reach_s = OFFSET_REACH_S.max(3.0 * sigma_s);

@@ -72,11 +72,14 @@ impl State {
         }
     }
 
+    /// Whether the images fit only with a lens that shifts.
+    pub fn lens_moves(&self) -> bool {
+        self.stabilizer.gain().is_some() || self.lens_noise.sigmas.shift_px > MIN_MODELLED_SHIFT_PX
+    }
+
     /// `None` while the lens is seen to stay put.
     pub(super) fn shake(&self, nav: &NavState, imu: &ImuHistory) -> Option<Shake> {
-        let moves = self.stabilizer.gain().is_some()
-            || self.lens_noise.sigmas.shift_px > MIN_MODELLED_SHIFT_PX;
-        (moves && !imu.is_guess()).then(|| Shake::new(imu, nav, &self.rig))
+        (self.lens_moves() && !imu.is_guess()).then(|| Shake::new(imu, nav, &self.rig))
     }
 
     /// Where the stabiliser's model puts the lens at `nav`'s time.
