@@ -46,8 +46,8 @@ impl Rectifier {
             resizer: Resizer::new(
                 source.width,
                 source.height,
-                width.min(camera.width),
-                height.min(camera.height),
+                width.min(source.width),
+                height.min(source.height),
             ),
             warp: Warp::default(),
             smooth: vec![0; width * height],
