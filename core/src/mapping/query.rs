@@ -7,7 +7,7 @@ use nalgebra::{Matrix2, Matrix2x3, Matrix3x2};
 use super::vocabulary::{Vocabulary, Word};
 use crate::geometry::{Camera, Rigid, Vec2, Vec3, so3, tangent_basis};
 use crate::odometry::KeyframeReport;
-use crate::vision::{Describer, Descriptor, FeatureId, KeypointDetector, OCTAVES, Placement};
+use crate::vision::{Describer, Descriptor, FeatureId, OCTAVES, Placement};
 
 /// The most keypoints that a view has in each octave, besides its tracks.
 const KEYPOINTS: [usize; OCTAVES] = [40, 60, 24];
@@ -113,13 +113,11 @@ impl<'a> QueryFrame<'a> {
     pub fn keypoints(&self) -> &[Keypoint] {
         self.keypoints.get_or_init(|| {
             let Some(describer) = &self.describer else { return Vec::new() };
-            let spread = KEYPOINTS.map(|count| 3 * count);
-            let mut detector = KeypointDetector::new(self.camera.width, self.camera.height, spread);
             let mut keypoints = Vec::new();
             for (octave, count) in KEYPOINTS.into_iter().enumerate() {
                 let taken =
                     self.corners.iter().filter(|_| octave == 0).map(|corner| corner.keypoint.pixel);
-                let pixels = detector.detect(describer, octave, taken);
+                let pixels = describer.keypoints(octave, 3 * count, taken);
                 keypoints.extend(
                     pixels.filter_map(|pixel| self.keypoint_at(pixel, octave as u8)).take(count),
                 );

@@ -43,7 +43,7 @@ pub use descriptor::{Describer, Descriptor, Placement};
 pub use image::Luma;
 #[cfg(feature = "kernel-benchmarks")]
 pub use kernels::Kernels;
-pub use keypoints::{KeypointDetector, OCTAVES};
+pub use keypoints::OCTAVES;
 pub use mask::UsableArea;
 pub use pyramid::Pyramid;
 pub use refinder::REFINDING_KEYFRAMES;
